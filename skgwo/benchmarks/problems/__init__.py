@@ -1,0 +1,6 @@
+"""The benchmark problems of the grey wolf papers, ready for any SciPy-style optimizer."""
+
+from ._catalogue import get_problem, get_suite, list_problems, list_suites
+from ._problem import Problem
+
+__all__ = ["Problem", "get_problem", "get_suite", "list_problems", "list_suites"]
