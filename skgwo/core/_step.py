@@ -1,0 +1,47 @@
+"""The unit from which strategies are built."""
+
+from abc import ABC, abstractmethod
+
+from skgwo.core._pack import Pack
+from skgwo.core._types import Array
+from skgwo.core._wolves import Wolves
+
+MAX_PACK_NUMBERS = 20_000_000
+
+
+class Step(ABC):
+    """One round of evaluation: propose a batch of points, then absorb their values.
+
+    A step is an immutable value. What it must remember goes into ``pack.memory``.
+    """
+
+    @abstractmethod
+    def propose(self, pack: Pack) -> Array | None:
+        """Return points of shape (n, dim), or None to skip. They are clipped to the box."""
+
+    @abstractmethod
+    def absorb(self, pack: Pack, found: Wolves) -> bool | None:
+        """Update the pack from the evaluated proposal; return True to propose again.
+
+        A batch that the budget cuts short counts towards the result, but is not absorbed.
+        """
+
+    def check(self, size: int, dim: int) -> None:  # noqa: B027
+        """Raise ValueError, before the run, if the step cannot work with such a pack."""
+
+
+def require_wolves(step: Step, size: int, minimum: int) -> None:
+    """Refuse a pack that is too small for a step."""
+    if size < minimum:
+        raise ValueError(
+            f"pack_size must be at least {minimum} for {type(step).__name__}; got {size}."
+        )
+
+
+def require_memory(size: int, numbers_per_wolf: int) -> None:
+    """Refuse a pack whose arrays would be too large."""
+    if size * numbers_per_wolf > MAX_PACK_NUMBERS:
+        raise ValueError(
+            f"pack_size={size:,} needs arrays of {size * numbers_per_wolf:,} numbers, and the "
+            f"memory limit is {MAX_PACK_NUMBERS:,}. Use a smaller pack_size."
+        )

@@ -1,0 +1,1 @@
+"""The scikit-learn front ends. Their public names are exported by `skgwo`."""

@@ -1,0 +1,113 @@
+"""The selector's default strategy: small changes to the leading subsets."""
+
+from collections import OrderedDict
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from skgwo.core import Pack, Step, Strategy, Wolves
+from skgwo.core._types import Array
+from skgwo.model_selection._hints import Hints
+from skgwo.model_selection._subsets import SubsetSpace
+from skgwo.operators import archive_leaders
+from skgwo.operators._threads import one_blas_thread
+
+_N_LEADING = 12
+_ADD, _DROP, _SWAP, _CROSS = range(4)
+
+
+def foraging(hints: Hints) -> Strategy:
+    """Compose the strategy for one data set."""
+    return Strategy(
+        steps=(Forage(hints),),
+        start=(RankedStart(hints),),
+        leaders=archive_leaders,
+        pack_size=6,
+    )
+
+
+def _ranking(space: SubsetSpace, scores: Array, rng: np.random.Generator) -> Array:
+    """Order the units by their best column, with ties in random order."""
+    by_unit = np.full(space.dim + 1, -np.inf)  # kept columns land in the extra slot
+    np.maximum.at(by_unit, space.unit_of, scores)
+    return np.lexsort((rng.random(space.dim), -by_unit[:-1]))
+
+
+def _as_points(masks: Array, rng: np.random.Generator) -> Array:
+    """Add jitter, so that a size limit does not always cut the same units."""
+    return 0.6 * masks + 0.4 * rng.random(masks.shape)
+
+
+@dataclass(frozen=True)
+class RankedStart(Step):
+    """Try the top of the univariate ranking, at sizes from one unit to all."""
+
+    hints: Hints
+
+    def propose(self, pack: Pack) -> Array:
+        space = cast(SubsetSpace, pack.box)
+        count = max(pack.size, min(12, (pack.maxfev or 0) // 4))
+        places = _ranking(space, self.hints.univariate, pack.rng).argsort()
+        sizes = np.unique(np.geomspace(1, space.dim, count).round())
+        return 0.6 * (places < sizes[:, None]) + 0.4 * (1 - places / space.dim)
+
+    def absorb(self, pack: Pack, found: Wolves) -> None:
+        pack.wolves = found.best(_N_LEADING)
+
+
+@dataclass(frozen=True)
+class Forage(Step):
+    """Add, drop or swap units in a leading subset, or cross two. The best subsets stay."""
+
+    hints: Hints
+
+    def propose(self, pack: Pack) -> Array:
+        space = cast(SubsetSpace, pack.box)
+        leading = space.chosen(pack.wolves.x)
+        points: dict[bytes, Array] = {}
+        for _ in range(20 * pack.size):
+            point = _as_points(self._vary(pack, leading)[None], pack.rng)
+            if (key := space._keys(point)[0]) not in space.seen:
+                points[key] = point
+            if len(points) == pack.size:
+                break
+        return np.vstack(list(points.values()) or [point])
+
+    def absorb(self, pack: Pack, found: Wolves) -> None:
+        pack.wolves = (pack.wolves + found).best(_N_LEADING)
+
+    def _vary(self, pack: Pack, leading: Array) -> Array:
+        rng = pack.rng
+        leader = leading[min(rng.geometric(0.5), len(leading)) - 1]
+        mask, inside = leader.copy(), np.flatnonzero(leader)
+        move = rng.choice(4, p=[0.45, 0.25, 0.2, 0.1])
+        if move == _CROSS:
+            other = leading[rng.integers(len(leading))]
+            return np.where(rng.random(len(mask)) < 0.5, leader, other)
+        # A large subset changes by several units at once, or it would take too long to shrink.
+        count = 1 + rng.binomial(max(0, len(inside) - 8), 0.3 * rng.random() ** 2)
+        if move != _ADD and len(inside):
+            mask[rng.choice(inside, count, replace=False)] = False
+        if move != _DROP:
+            outside = self._promising(pack, leader)
+            outside = outside[~leader[outside]]
+            if len(outside):
+                # Heavy-tailed, so that the hints favour a unit but never rule one out.
+                places = 3 * count * rng.pareto(1.0, count)
+                mask[outside[np.fmod(places, len(outside)).astype(int)]] = True
+        return mask
+
+    def _promising(self, pack: Pack, leader: Array) -> Array:
+        """Rank the units by one of the two hints, remembering the latest rankings."""
+        space = cast(SubsetSpace, pack.box)
+        rankings = pack.memory.setdefault(self, OrderedDict())
+        key = None if pack.rng.random() < 0.3 else np.packbits(leader).tobytes()
+        if key not in rankings:
+            with one_blas_thread():
+                scores = self.hints.beside(space.columns(leader)) if key else self.hints.univariate
+            rankings[key] = _ranking(space, scores, pack.rng)
+        rankings.move_to_end(key)
+        if len(rankings) > 2 * _N_LEADING:
+            rankings.popitem(last=False)
+        return rankings[key]

@@ -1,0 +1,230 @@
+"""Hyperparameter search."""
+
+import os
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils import get_tags, indexable
+
+from skgwo import presets
+from skgwo.core import Strategy
+from skgwo.model_selection import _sklearn
+from skgwo.model_selection._engine import SHARED_CONSTRAINTS
+from skgwo.model_selection._evaluator import Job
+from skgwo.model_selection._tuning import Tuning, with_parameters
+
+
+class GWOSearchCV(_sklearn.SearchBase):
+    """Hyperparameter search that learns from its results; a drop-in for RandomizedSearchCV.
+
+    Parameters
+    ----------
+    estimator : estimator
+        The model to tune.
+    param_distributions : dict or list of dicts
+        For each parameter, a distribution or a list of values. Numbers in a list are searched
+        in order of value. Several dicts are alternatives: each is tried, and the better ones
+        get more of the budget.
+    n_iter : int, default=10
+        The number of distinct candidates.
+    scoring : str, callable, list, tuple or dict, optional
+        One metric or several. By default, the estimator's ``score``.
+    n_jobs : int, optional
+        The number of fits run at once. It never changes the result.
+    refit : bool, str or callable, default=True
+        Whether to fit the best candidate on all the data. With several metrics, the name of the
+        one that decides. A callable maps ``cv_results_`` to the best row's index.
+    cv : int, splitter or iterable, optional
+        The folds, five by default. They are drawn once, and are the same for every candidate.
+    verbose : int, default=0
+        How much to print.
+    pre_dispatch : int or str, default="2*n_jobs"
+        The number of fits queued at once.
+    random_state : int or RandomState, optional
+        The seed. None draws a fresh one, and leaves NumPy's global state alone.
+    error_score : "raise" or float, default=nan
+        The score of a failed fit. The search steers away from failures whatever it is.
+    return_train_score : bool, default=False
+        Whether ``cv_results_`` includes training scores.
+    strategy : str or Strategy, default="auto"
+        One of `skgwo.presets.names`, or your own. "auto" is "guided".
+    pack_size : int, optional
+        The candidates evaluated at once; in a paper preset, the number of wolves. "guided"
+        takes 2 when ``n_iter`` is at most 24, and else 4. Raise it if workers sit idle.
+    initial_params : dict or list of dicts, optional
+        Candidates to try first. They count towards ``n_iter`` and must lie in the space.
+        Parameters that one leaves out are drawn at random.
+    steer_by : str, optional
+        The metric that guides a search with several. By default ``refit`` if that is a name,
+        and else the first.
+    racing : bool, default=False
+        Drop a candidate once its first folds show that it will not catch the best.
+    max_time : float, optional
+        Seconds after which no new candidate is started, once one has a score. Those under way
+        are finished, and then comes the refit.
+    patience : int, optional
+        Stop after the batch that makes this many candidates in a row without a new best.
+    callback : callable, optional
+        Called after each batch with an object that has ``n_candidates``, ``best_score`` and
+        ``best_params``. Returning True or raising StopIteration stops the search.
+    checkpoint : path, optional
+        A file that stores every fit. Fitting again resumes from it.
+    progress : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    cv_results_ : dict of arrays
+        RandomizedSearchCV's columns, and ``iter``, the batch of each row. With ``racing``,
+        ``dropped`` marks rows that lack folds; their means are NaN, and they rank behind
+        complete rows.
+    best_estimator_ : estimator
+        The best candidate, if it was refitted.
+    best_params_ : dict
+    best_index_ : int
+    best_score_ : float
+        The best of many noisy means, and so an optimistic estimate for new data.
+    scorer_ : callable or dict
+    n_splits_ : int
+    refit_time_ : float
+    multimetric_ : bool
+    classes_, n_features_in_, feature_names_in_
+        Those of ``best_estimator_``.
+    stop_reason_ : {"n_iter", "max_time", "patience", "callback", "interrupted"}
+        What ended the search.
+
+    See Also
+    --------
+    sklearn.model_selection.RandomizedSearchCV : Says when each attribute is present.
+
+    Examples
+    --------
+    >>> from scipy.stats import loguniform
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.svm import SVC
+    >>> from skgwo import GWOSearchCV
+    >>> space = {"C": loguniform(1e-3, 1e3), "gamma": loguniform(1e-4, 10)}
+    >>> search = GWOSearchCV(SVC(), space, random_state=0).fit(*load_iris(return_X_y=True))
+    >>> bool(search.best_score_ > 0.95)
+    True
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        **_sklearn.BaseSearchCV._parameter_constraints,
+        **SHARED_CONSTRAINTS,
+        "param_distributions": [Mapping, list, tuple],
+        "initial_params": [Mapping, list, tuple, None],
+        "steer_by": [str, None],
+    }
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_distributions: Mapping[str, Any] | Sequence[Mapping[str, Any]],
+        *,
+        n_iter: int = 10,
+        scoring: Any = None,
+        n_jobs: int | None = None,
+        refit: bool | str | Callable[..., int] = True,
+        cv: Any = None,
+        verbose: int = 0,
+        pre_dispatch: int | str = "2*n_jobs",
+        random_state: int | np.random.RandomState | None = None,
+        error_score: float | str = np.nan,
+        return_train_score: bool = False,
+        strategy: str | Strategy = "auto",
+        pack_size: int | None = None,
+        initial_params: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+        steer_by: str | None = None,
+        racing: bool = False,
+        max_time: float | None = None,
+        patience: int | None = None,
+        callback: Callable[[Any], Any] | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        progress: bool = False,
+    ) -> None:
+        super().__init__(
+            estimator=estimator,
+            scoring=scoring,
+            n_jobs=n_jobs,
+            refit=refit,
+            cv=cv,
+            verbose=verbose,
+            pre_dispatch=pre_dispatch,
+            error_score=error_score,
+            return_train_score=return_train_score,
+        )
+        self.param_distributions = param_distributions
+        self.n_iter = n_iter
+        self.random_state = random_state
+        self.strategy = strategy
+        self.pack_size = pack_size
+        self.initial_params = initial_params
+        self.steer_by = steer_by
+        self.racing = racing
+        self.max_time = max_time
+        self.patience = patience
+        self.callback = callback
+        self.checkpoint = checkpoint
+        self.progress = progress
+
+    @_sklearn.fit_context(prefer_skip_nested_validation=False)
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Search, then refit the best candidate.
+
+        If the search is interrupted, the results so far are set, but nothing is refitted.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame
+        y : array-like, optional
+        **params
+            Passed to the estimator, the splitter and the scorer, as in RandomizedSearchCV.
+
+        Returns
+        -------
+        self
+        """
+        strategy = presets._resolve(self.strategy, presets.guided)
+        scorer = self._make_scorer()
+        X, y = indexable(X, y)
+        params = _sklearn.check_method_params(X, params=params)
+        routed = self._route(params)
+        job = Job(
+            clone(self.estimator),
+            X,
+            y,
+            with_parameters,
+            scorer,
+            routed.estimator.fit,
+            routed.scorer.score,
+            self.error_score,
+            self.verbose,
+            self.return_train_score,
+        )
+        tuning = Tuning(self, job, strategy, routed.splitter.split)
+        tasks = _sklearn.TaskTree(self, X, y, params, refits=bool(self.refit))
+        tuning.search(tasks, self.pre_dispatch)
+        if self.refit:
+            self._refit(job, tasks)
+        tasks.finish()
+        return self
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = get_tags(self.estimator).target_tags.multi_output
+        return tags
+
+    def _refit(self, job: Job, tasks: _sklearn.TaskTree) -> None:
+        # The parameters are cloned too, since they can be estimators.
+        best = clone(job.estimator).set_params(**clone(self.best_params_, safe=False))
+        with tasks.refit(best):
+            start = time.perf_counter()
+            best.fit(*((job.X,) if job.y is None else (job.X, job.y)), **job.fit_params)
+            self.refit_time_ = time.perf_counter() - start
+        self.best_estimator_ = best
+        if hasattr(best, "feature_names_in_"):
+            self.feature_names_in_ = best.feature_names_in_

@@ -1,0 +1,295 @@
+"""Wrapper feature selection."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn import get_config
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
+from sklearn.feature_selection import SelectorMixin
+from sklearn.metrics import check_scoring, get_scorer_names
+from sklearn.utils import get_tags, indexable
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skgwo import presets
+from skgwo.core import Strategy
+from skgwo.core._types import Array
+from skgwo.model_selection import _sklearn
+from skgwo.model_selection._engine import SHARED_CONSTRAINTS
+from skgwo.model_selection._evaluator import Job
+from skgwo.model_selection._foraging import foraging
+from skgwo.model_selection._hints import Hints
+from skgwo.model_selection._selection import Selection, with_columns
+from skgwo.model_selection._sklearn import Interval, StrOptions
+from skgwo.model_selection._subsets import SubsetSpace
+
+
+class GWOFeatureSelector(
+    SelectorMixin, MetaEstimatorMixin, _sklearn.CallbackSupportMixin, BaseEstimator
+):
+    """Select a small subset of columns on which an estimator cross-validates well.
+
+    Parameters
+    ----------
+    estimator : estimator
+        Any model or pipeline that can be fitted on a subset of the columns.
+    n_iter : int, default=300
+        The number of distinct subsets. If there are fewer, each is tried once.
+    scoring : str or callable, optional
+        One metric. By default, the estimator's ``score``.
+    cv : int, splitter or iterable, optional
+        The folds, five by default. They are drawn once, and are the same for every subset.
+    min_features : int, default=1
+        The fewest columns, counting those in ``keep``.
+    max_features : int, optional
+        The most columns, counting those in ``keep``.
+    size_penalty : float, default=0.1
+        What a column must add to the score, in standard deviations between folds, as measured
+        on the better half of the first subsets. The metric's scale therefore does not matter.
+        At 0, size only breaks ties.
+    keep : list of str or int, optional
+        Columns that are always in, together with their groups.
+    feature_groups : list of lists, or dict of lists, of str or int, optional
+        Columns that are in or out together. Groups must not overlap.
+    strategy : str or Strategy, default="auto"
+        "auto" adds, drops and swaps columns in the best subsets so far. Any other strategy
+        moves in a unit cube, where a column is in above 0.5.
+    pack_size : int, optional
+        The subsets evaluated at once, 6 for "auto"; in a paper preset, the number of wolves.
+    n_jobs, random_state, error_score, verbose, racing, max_time, patience, checkpoint, progress
+        As in `GWOSearchCV`.
+    callback : callable, optional
+        Called after each batch with an object that has ``n_candidates``, ``best_score`` and
+        ``best_support``. Returning True or raising StopIteration stops the search.
+
+    Attributes
+    ----------
+    support_ : ndarray of bool of shape (n_features_in_,)
+        The subset with the best score after ``size_penalty``.
+    best_score_ : float
+        Its mean score, without the penalty. As the best of many, it is optimistic.
+    best_index_ : int
+        Its row in ``history_``.
+    history_ : dict of columns
+        A row for each subset tried: ``iter``, ``features`` (column indices), ``n_features``,
+        ``mean_test_score``, ``std_test_score``, ``split<k>_test_score``, and with ``racing``,
+        ``dropped``.
+    best_by_size_ : dict of columns
+        The best subset of each size tried: ``n_features``, ``mean_test_score``,
+        ``std_test_score`` and ``features``.
+    n_splits_ : int
+    stop_reason_ : str
+        As in `GWOSearchCV`.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        Present when ``X`` has column names.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_friedman1
+    >>> from sklearn.svm import SVR
+    >>> from skgwo import GWOFeatureSelector
+    >>> X, y = make_friedman1(300, 20, random_state=0)  # only the first five columns matter
+    >>> selector = GWOFeatureSelector(SVR(C=30), n_iter=60, cv=3, random_state=0).fit(X, y)
+    >>> selector.get_support(indices=True)
+    array([0, 1, 2, 3, 4])
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        **{
+            name: _sklearn.BaseSearchCV._parameter_constraints[name]
+            for name in ("estimator", "cv", "n_jobs", "error_score", "verbose")
+        },
+        **SHARED_CONSTRAINTS,
+        "scoring": [StrOptions(set(get_scorer_names())), callable, None],
+        "min_features": [Interval(Integral, 1, None, closed="left")],
+        "max_features": [Interval(Integral, 1, None, closed="left"), None],
+        "size_penalty": [Interval(Real, 0, None, closed="left")],
+        "keep": [Iterable, None],
+        "feature_groups": [Iterable, None],
+    }
+
+    def __init__(
+        self,
+        estimator: Any,
+        *,
+        n_iter: int = 300,
+        scoring: str | Callable[..., float] | None = None,
+        cv: Any = None,
+        min_features: int = 1,
+        max_features: int | None = None,
+        size_penalty: float = 0.1,
+        keep: Iterable[str | int] | None = None,
+        feature_groups: Iterable[Any] | Mapping[Any, Any] | None = None,
+        strategy: str | Strategy = "auto",
+        pack_size: int | None = None,
+        n_jobs: int | None = None,
+        random_state: int | np.random.RandomState | None = None,
+        error_score: float | str = np.nan,
+        verbose: int = 0,
+        racing: bool = False,
+        max_time: float | None = None,
+        patience: int | None = None,
+        callback: Callable[[Any], Any] | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.estimator = estimator
+        self.n_iter = n_iter
+        self.scoring = scoring
+        self.cv = cv
+        self.min_features = min_features
+        self.max_features = max_features
+        self.size_penalty = size_penalty
+        self.keep = keep
+        self.feature_groups = feature_groups
+        self.strategy = strategy
+        self.pack_size = pack_size
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.error_score = error_score
+        self.verbose = verbose
+        self.racing = racing
+        self.max_time = max_time
+        self.patience = patience
+        self.callback = callback
+        self.checkpoint = checkpoint
+        self.progress = progress
+
+    @_sklearn.fit_context(prefer_skip_nested_validation=False)
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Search for the best subset.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame
+            A frame reaches the estimator as a frame, with its names and dtypes.
+        y : array-like, optional
+        **params
+            Without metadata routing, ``groups`` goes to the splitter and the rest to the
+            estimator; ``sample_weight`` also goes to a scorer that takes it.
+
+        Returns
+        -------
+        self
+        """
+        X, y = indexable(self._check_table(X, y), y)
+        names = getattr(self, "feature_names_in_", None)
+        space = SubsetSpace(
+            self.n_features_in_,
+            None if names is None else names.tolist(),
+            self.keep,
+            self.feature_groups,
+            (self.min_features, self.max_features),
+            self.n_iter,
+        )
+        classes = is_classifier(self.estimator)
+        strategy = presets._resolve(self.strategy, lambda: foraging(Hints(X, y, classes)))
+        scorer = check_scoring(self.estimator, self.scoring)
+        params = _sklearn.check_method_params(X, params=params)
+        fit_params, score_params, split_params = self._route(params, scorer)
+        job = Job(
+            clone(self.estimator),
+            X,
+            y,
+            with_columns,
+            scorer,
+            fit_params,
+            score_params,
+            self.error_score,
+            self.verbose,
+        )
+        selection = Selection(self, job, strategy, split_params, space)
+        tasks = _sklearn.TaskTree(self, X, y, params, refits=False)
+        selection.search(tasks)
+        tasks.finish()
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Reduce ``X`` to the selected columns.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame
+
+        Returns
+        -------
+        array, sparse matrix or DataFrame
+            An array or sparse matrix, unless ``set_output`` asks for a frame. A frame that is
+            not all finite numbers stays a frame, since an array would lose its dtypes.
+        """
+        check_is_fitted(self)
+        if hasattr(X, "columns") and not _is_numeric(X):
+            validate_data(self, X, reset=False, skip_check_array=True)
+            return with_columns(X, tuple(self.get_support(indices=True)))[0]
+        return super().transform(X)
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Return how ``fit`` passes metadata to the estimator, the splitter and the scorer."""
+        router = MetadataRouter(owner=type(self).__name__)
+        for name, consumer, method in (
+            ("estimator", self.estimator, "fit"),
+            ("splitter", self.cv, "split"),
+            ("scorer", check_scoring(self.estimator, self.scoring), "score"),
+        ):
+            mapping = MethodMapping().add(caller="fit", callee=method)
+            router.add(**{name: consumer}, method_mapping=mapping)
+        return router
+
+    def __sklearn_tags__(self) -> Any:
+        tags, inner = super().__sklearn_tags__(), get_tags(self.estimator)
+        tags.target_tags.required = inner.target_tags.required
+        tags.input_tags.sparse = inner.input_tags.sparse
+        # A pipeline's tags do not say that an imputer inside it accepts NaN.
+        tags.input_tags.allow_nan = inner.input_tags.allow_nan or hasattr(self.estimator, "steps")
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "support_")
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        return self.support_
+
+    def _check_table(self, X: Any, y: Any) -> Any:
+        if get_tags(self.estimator).input_tags.pairwise:
+            raise ValueError(
+                "estimator takes a precomputed kernel, which has no features to select."
+            )
+        tags = get_tags(self)
+        if y is None and tags.target_tags.required:
+            raise ValueError(
+                "GWOFeatureSelector requires y to be passed, but the target y is None."
+            )
+        if hasattr(X, "columns"):
+            return validate_data(self, X, skip_check_array=True)
+        return validate_data(
+            self,
+            X,
+            accept_sparse="csr",
+            dtype=None,
+            ensure_all_finite=not tags.input_tags.allow_nan,
+        )
+
+    def _route(self, params: dict[str, Any], scorer: Any) -> tuple[Any, Any, Any]:
+        if get_config()["enable_metadata_routing"]:
+            routed = process_routing(self, "fit", **params)
+            return routed.estimator.fit, routed.scorer.score, routed.splitter.split
+        fit_params = {name: value for name, value in params.items() if name != "groups"}
+        weights = params.get("sample_weight")
+        weighted = weights is not None and _sklearn.takes_sample_weight(scorer)
+        return (
+            fit_params,
+            {"sample_weight": weights} if weighted else {},
+            {"groups": params.get("groups")},
+        )
+
+
+def _is_numeric(frame: Any) -> bool:
+    values = np.asarray(frame)
+    categorical = any(str(dtype) == "category" for dtype in frame.dtypes)
+    return not categorical and values.dtype.kind in "biuf" and bool(np.isfinite(values).all())

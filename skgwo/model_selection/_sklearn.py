@@ -1,0 +1,123 @@
+"""The one module that touches scikit-learn's private helpers. It spans 1.6 and later."""
+
+import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+from sklearn.base import _fit_context as fit_context
+from sklearn.metrics._scorer import _MultimetricScorer
+from sklearn.model_selection._search import BaseSearchCV
+from sklearn.model_selection._validation import _fit_and_score as fit_and_score
+from sklearn.model_selection._validation import (
+    _warn_or_raise_about_fit_failures as report_failures,
+)
+from sklearn.utils import _safe_indexing as safe_indexing
+from sklearn.utils._param_validation import HasMethods, Interval, StrOptions
+from sklearn.utils.validation import _check_method_params as check_method_params
+
+try:
+    from sklearn.callback import CallbackSupportMixin
+except ImportError:  # before 1.9
+
+    class CallbackSupportMixin:  # type: ignore[no-redef]
+        """Stands in where scikit-learn has no callbacks."""
+
+
+__all__ = [
+    "BaseSearchCV",
+    "CallbackSupportMixin",
+    "HasMethods",
+    "Interval",
+    "SearchBase",
+    "StrOptions",
+    "TaskTree",
+    "check_method_params",
+    "fit_and_score",
+    "fit_context",
+    "report_failures",
+    "safe_indexing",
+    "scorers_by_name",
+    "takes_sample_weight",
+]
+
+
+def scorers_by_name(scorer: Any) -> dict[str, Any] | None:
+    """Return the parts of a scorer that was built from a list or dict of metrics."""
+    return scorer._scorers if isinstance(scorer, _MultimetricScorer) else None
+
+
+def takes_sample_weight(scorer: Any) -> bool:
+    """Tell whether a scorer can weight the samples."""
+    if hasattr(scorer, "_accept_sample_weight"):  # from 1.7
+        return scorer._accept_sample_weight()
+    function = getattr(scorer, "_score_func", None) or getattr(scorer, "_estimator", None)
+    function = scorer if function is None else getattr(function, "score", function)
+    return "sample_weight" in inspect.signature(function).parameters
+
+
+class SearchBase(BaseSearchCV):
+    """BaseSearchCV, with the private methods that its own ``fit`` calls under stable names."""
+
+    def _make_scorer(self) -> Any:
+        return self._get_scorers()[0]
+
+    def _route(self, params: dict[str, Any]) -> Any:
+        return self._get_routed_params_for_fit(params)
+
+    def _check_refit_among(self, metrics: Any) -> None:
+        self._check_refit_for_multimetric(metrics)
+
+    def _tabulate(self, candidates: list[Any], fits: list[Any], extra: dict[str, Any]) -> Any:
+        return self._format_results(candidates, self.n_splits_, fits, extra)
+
+    def _pick_best(self, metric: str, results: Any) -> Any:
+        return self._select_best_index(self.refit, metric, results)
+
+
+class TaskTree:
+    """Reports a fit to the callbacks of ``set_callbacks``, in RandomizedSearchCV's tree.
+
+    Without callbacks it does nothing, since each context would travel with the whole tree.
+    """
+
+    def __init__(self, owner: Any, X: Any, y: Any, params: dict[str, Any], refits: bool) -> None:
+        self._owner, self._root, self._search, self._n_fits = owner, None, None, 0
+        weights = params.get("sample_weight")
+        metadata = None if weights is None else {"sample_weight": weights}
+        self._details = {"estimator": owner, "X": X, "y": y, "metadata": metadata}
+        if getattr(owner, "_skl_callbacks", None) or hasattr(owner, "_parent_callback_ctx"):
+            self._root = owner._init_callback_context(max_subtasks=1 + refits)
+            self._root.call_on_fit_task_begin(**self._details)
+
+    @contextmanager
+    def search(self, most_fits: int) -> Iterator[None]:
+        if self._root is not None:
+            self._search = self._root.subcontext(
+                task_name="search", max_subtasks=most_fits, sequential_subtasks=False
+            ).call_on_fit_task_begin(estimator=self._owner)
+        yield
+        if self._search is not None:
+            self._search.call_on_fit_task_end(estimator=self._owner)
+
+    def next_fit(self) -> dict[str, Any]:
+        """Return the arguments with which `fit_and_score` reports one more fit."""
+        if self._search is None:
+            return {}
+        self._n_fits += 1
+        context = self._search.subcontext("candidate-split-evaluation", task_id=self._n_fits - 1)
+        return {"caller": self._owner, "callback_ctx": context}
+
+    @contextmanager
+    def refit(self, estimator: Any) -> Iterator[None]:
+        task = self._root and self._root.subcontext(task_name="refit-with-best-params")
+        with task.propagate_callback_context(estimator) if task else nullcontext():
+            if task:
+                task.call_on_fit_task_begin(**self._details)
+            yield
+        if task:
+            task.call_on_fit_task_end(**self._details)
+
+    def finish(self) -> None:
+        if self._root is not None:
+            self._root.call_on_fit_task_end(**self._details)

@@ -1,0 +1,204 @@
+"""``param_distributions`` as a box."""
+
+import itertools
+import math
+import zlib
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from skgwo.core._types import Array
+from skgwo.model_selection._axes import Axis, Choice, identity, make_axis
+from skgwo.model_selection._candidates import CandidateBox
+
+
+class SearchSpace(CandidateBox):
+    """One coordinate for each parameter, after one for the branch if there are several.
+
+    Branches share a coordinate where they give a parameter the same values, so that what is
+    learnt in one carries over. A coordinate outside a point's branch has no effect.
+    """
+
+    def __init__(self, distributions: Any, n_iter: int, seed: int) -> None:
+        dicts = [distributions] if isinstance(distributions, Mapping) else list(distributions)
+        if not dicts:
+            raise ValueError("param_distributions is an empty list. Give it at least one dict.")
+        self._branch_axis = Choice([str(index) for index in range(len(dicts))])
+        self._first = int(len(dicts) > 1 or not dicts[0])
+        self.axes: list[Axis] = [self._branch_axis] if self._first else []
+        self.branches: list[dict[str, int]] = []
+        columns: dict[Hashable, int] = {}
+        for given in dicts:
+            _check_branch(given)
+            self.branches.append({})
+            for name in sorted(given):
+                key = name, _definition(given[name])
+                if key not in columns:
+                    columns[key] = len(self.axes)
+                    stream = [seed, zlib.crc32(name.encode())]
+                    self.axes.append(make_axis(name, given[name], stream))
+                self.branches[-1][name] = columns[key]
+        super().__init__(len(self.axes))
+        self.unordered = np.array([not axis.ordered for axis in self.axes])
+        self._active = np.zeros((len(dicts), self.dim), bool)
+        self._active[:, : self._first] = True
+        for row, branch in zip(self._active, self.branches, strict=True):
+            row[list(branch.values())] = True
+        self._number_values()
+        self.size = self._count(n_iter)
+
+    def begin(self, n_guesses: int) -> None:
+        super().begin(n_guesses)
+        self._tried_branches: set[int] = set()
+
+    def decode(self, x: Array) -> list[dict[str, Any]]:
+        values = [axis.values(column) for axis, column in zip(self.axes, x.T, strict=True)]
+        return [
+            {name: values[column][row] for name, column in self.branches[branch].items()}
+            for row, branch in enumerate(self._branch_of(x))
+        ]
+
+    def encode(self, params: Mapping[str, Any], fill: Array) -> tuple[dict[str, Any], Array] | None:
+        """Complete ``params`` from the point ``fill``; return None if no branch holds them."""
+        for index in sorted(range(len(self.branches)), key=lambda i: len(self.branches[i])):
+            branch = self.branches[index]
+            if not params.keys() <= branch.keys():
+                continue
+            places = {branch[name]: self.axes[branch[name]].locate(params[name]) for name in params}
+            if None not in places.values():
+                point = self._in_branch(fill, index)
+                point[list(places)] = list(places.values())
+                # A quantile does not give its value back to the last digit.
+                exact = {n: v for n, v in params.items() if not self._listed(branch[n])}
+                return self.decode(point[None])[0] | exact, point
+        return None
+
+    def identify(self, candidate: dict[str, Any]) -> Hashable:
+        return identity(candidate)
+
+    def to_json(self, candidate: dict[str, Any]) -> Any:
+        index = next(i for i in range(len(self.branches)) if self._holds(i, candidate))
+        stored = {}
+        for name, value in candidate.items():
+            axis = self.axes[self.branches[index][name]]
+            if isinstance(axis, Choice):
+                cell = axis.keys.index(identity(value))
+                stored[name] = {"choice": axis.sources[cell]}
+            else:
+                stored[name] = value.item() if isinstance(value, np.generic) else value
+        return {"branch": index, "params": stored}
+
+    def from_json(self, stored: Any) -> tuple[dict[str, Any], Array]:
+        point = self._in_branch(self.centre, stored["branch"])
+        candidate = {}
+        for name, column in self.branches[stored["branch"]].items():
+            axis, value = self.axes[column], stored["params"][name]
+            candidate[name] = axis.given[value["choice"]] if isinstance(axis, Choice) else value
+            point[column] = axis.locate(candidate[name])
+        return candidate, point
+
+    def _holds(self, index: int, candidate: dict[str, Any]) -> bool:
+        branch = self.branches[index]
+        return branch.keys() == candidate.keys() and all(
+            identity(candidate[name]) in axis.keys
+            if isinstance(axis := self.axes[column], Choice)
+            else axis.locate(candidate[name]) is not None
+            for name, column in branch.items()
+        )
+
+    def _listed(self, column: int) -> bool:
+        return isinstance(self.axes[column], Choice)
+
+    def _branch_of(self, x: Array) -> Array:
+        return self._branch_axis.cells(x[:, 0])
+
+    def _in_branch(self, point: Array, index: int) -> Array:
+        point = point.copy()
+        point[: self._first] = self._branch_axis.positions()[index]
+        return point
+
+    def _number_values(self) -> None:
+        """Give listed values numbers that agree across branches, which may overlap."""
+        names = sorted({name for branch in self.branches for name in branch})
+        self._slot = {c: names.index(n) for branch in self.branches for n, c in branch.items()}
+        self._n_names = len(names)
+        numbers: dict[Hashable, int] = {}
+        self._numbers = {
+            column: np.array([numbers.setdefault(key, len(numbers) + 1) for key in axis.keys])
+            for column, axis in enumerate(self.axes)
+            if isinstance(axis, Choice)
+        }
+
+    def _keys(self, x: Array) -> list[bytes]:
+        codes = np.zeros((len(x), self._n_names))
+        active = self._active[self._branch_of(x)]
+        for column, slot in self._slot.items():
+            axis, rows = self.axes[column], active[:, column]
+            if isinstance(axis, Choice):
+                codes[rows, slot] = self._numbers[column][axis.cells(x[rows, column])]
+            else:
+                codes[rows, slot] = -2 * column - axis.snap(x[rows, column])
+        return [row.tobytes() for row in codes]
+
+    def _features(self, x: Array) -> Array:
+        active = self._active[self._branch_of(x)]
+        x = np.where(active, x, 0.5)
+        return np.hstack([axis.features(u) for axis, u in zip(self.axes, x.T, strict=True)])
+
+    def _feature_owners(self) -> Array:
+        widths = [axis.features(np.zeros(1)).shape[1] for axis in self.axes]
+        return np.repeat(np.arange(self.dim), widths)
+
+    def _admit(self, x: Array, rng: np.random.Generator) -> Array:
+        self._tried_branches.update(self._branch_of(x[: self._n_guesses]).tolist())
+        return super()._admit(x, rng)
+
+    def _prepare(self, x: Array, rng: np.random.Generator) -> Array:
+        """Send proposals to the branches not yet tried, until there are none."""
+        for row, branch in enumerate(self._branch_of(x).tolist()):
+            untried = sorted(set(range(len(self.branches))) - self._tried_branches)
+            if not untried:
+                break
+            if branch not in untried:
+                branch = int(rng.choice(untried))
+                x[row] = self._in_branch(self.sample(1, rng)[0], branch)
+            self._tried_branches.add(branch)
+        return x
+
+    def _nearby(self, point: Array, rng: np.random.Generator) -> Array:
+        radii = np.geomspace(0.02, 1, 60)[:, None]
+        moved = point + radii * rng.standard_normal((len(radii), self.dim))
+        return 1 - np.abs(moved % 2 - 1)  # reflected into the unit cube
+
+    def _enumerate(self) -> Iterator[Array]:
+        for index, branch in enumerate(self.branches):
+            columns = list(branch.values())
+            if any(self.axes[column].size > 1e6 for column in columns):
+                continue  # random variations never run out in such a branch
+            for places in itertools.product(*(self.axes[c].positions() for c in columns)):
+                point = self._in_branch(self.centre, index)
+                point[columns] = places
+                yield point
+
+    def _count(self, n_iter: int) -> float:
+        sizes = [math.prod(self.axes[c].size for c in b.values()) for b in self.branches]
+        if len(sizes) == 1 or max(sizes) > n_iter:
+            return sum(sizes)
+        return len(set(self._keys(np.array(list(self._enumerate())))))
+
+
+def _check_branch(given: Any) -> None:
+    if not isinstance(given, Mapping):
+        raise TypeError(f"param_distributions must be a dict or a list of dicts; found {given!r}.")
+    for name in given:
+        if not isinstance(name, str):
+            raise TypeError(f"Parameter names in param_distributions must be strings: {name!r}.")
+
+
+def _definition(given: Any) -> Hashable:
+    """Return a key that is equal for two entries which offer the same values."""
+    family = getattr(given, "dist", None)
+    if type(family).__module__.startswith("scipy.stats._") and getattr(family, "shapes", None):
+        return type(family), identity(given.args), identity(given.kwds)
+    return given if isinstance(given, range) else identity(given)

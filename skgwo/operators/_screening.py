@@ -1,0 +1,132 @@
+"""The guided step: many cheap moves, of which a model picks the few worth evaluating."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.stats import rankdata
+
+from skgwo._checks import check_callable, check_count
+from skgwo.core import Pack, Step, Wolves
+from skgwo.core._step import require_memory
+from skgwo.core._types import Array
+from skgwo.operators._gaussian_process import GaussianProcess
+from skgwo.operators._moves import Move
+from skgwo.operators._threads import one_blas_thread
+
+
+@dataclass(frozen=True)
+class Prowl:
+    """Encircle the leaders with no pull towards the origin, and vary a few coordinates.
+
+    The distance is ``C |L - x|`` plus a floor, and random weights favour alpha. Some
+    coordinates stay at a leader's value, as categorical ones always do, and a few are
+    redrawn. The move is meant for `Screen`, which discards most of what it proposes.
+    """
+
+    def __call__(self, pack: Pack, x: Array) -> Array:
+        rng, box, (n, dim) = pack.rng, pack.box, x.shape
+        leaders = pack.leaders.x[:, None, :]
+        a = 2 - pack.progress
+        reach, side = rng.random((2, 3, n, dim))
+        distance = 2 * reach * np.abs(leaders - x) + 0.2 * box.width
+        weights = rng.dirichlet([3, 1, 0.5], n).T[:, :, None]
+        moved = (weights * (leaders - a * (2 * side - 1) * distance)).sum(axis=0)
+        followed = pack.leaders.x[rng.choice(3, n, p=[0.6, 0.25, 0.15])]
+        stays = box.unordered | (rng.random((n, dim)) < 0.8 * rng.random((n, 1)))
+        # The best value is often on a bound, so redraws overshoot and are clipped to it.
+        overshoot = np.where(box.unordered, 0, 0.12)
+        redrawn = box.from_unit(rng.random((n, dim)) * (1 + 2 * overshoot) - overshoot)
+        is_redrawn = rng.random((n, dim)) < 1 / max(2, dim)
+        return np.where(is_redrawn, redrawn, np.where(stays, followed, moved))
+
+
+@dataclass
+class _Knowledge:
+    model: GaussianProcess
+    seen: set[bytes] = field(default_factory=set)
+    fitted_at: int = 0
+
+
+@dataclass(frozen=True)
+class Screen(Step):
+    """Draw many moves, and evaluate the ``pack_size`` that a Gaussian process likes best.
+
+    The pack is the model's memory: every evaluated point joins it.
+
+    Parameters
+    ----------
+    move : callable, default=Prowl()
+        Applied to wolves drawn from the best third of the pack.
+    n_moves : int, default=400
+        How many moves to draw, raised to ten for each point chosen.
+    max_history : int, default=150
+        Past this size the pack keeps its best and its latest wolves, which bounds the cost.
+    """
+
+    move: Move = Prowl()
+    n_moves: int = 400
+    max_history: int = 150
+
+    def __post_init__(self) -> None:
+        check_callable("move", self.move)
+        check_count("n_moves", self.n_moves)
+        check_count("max_history", self.max_history, 4)
+
+    def check(self, size: int, dim: int) -> None:
+        require_memory(size, 10 * max(size, dim))
+
+    def propose(self, pack: Pack) -> Array:
+        if self not in pack.memory:
+            model = GaussianProcess(pack.box._feature_owners())
+            pack.memory[self] = _Knowledge(model, set(pack.box._keys(pack.wolves.x)))
+            self._forget(pack)
+        known: _Knowledge = pack.memory[self]
+        count = min(pack.size, pack.maxfev - pack.nfev) if pack.maxfev else pack.size
+        y = _modelled_values(pack.wolves)
+        if not y.any():  # a plateau says nothing about where to go
+            return pack.box.sample(count, pack.rng)
+        options = self._new_moves(pack, known.seen, count)
+        features = pack.box._features(pack.wolves.x)
+        with one_blas_thread():
+            if pack.nfev >= 1.1 * known.fitted_at:
+                known.model.fit(features, y)
+                known.fitted_at = pack.nfev
+            return options[known.model.choose(features, y, pack.box._features(options), count)]
+
+    def absorb(self, pack: Pack, found: Wolves) -> None:
+        pack.memory[self].seen.update(pack.box._keys(found.x))
+        pack.wolves += found
+        self._forget(pack)
+
+    def _new_moves(self, pack: Pack, seen: set[bytes], count: int) -> Array:
+        box, n = pack.box, max(self.n_moves, 10 * count)
+        elite = pack.wolves.best(max(3, len(pack.wolves) // 3)).x
+        moves = box.clip(self.move(pack, elite[pack.rng.integers(len(elite), size=n)]))
+        new = {key: row for row, key in enumerate(box._keys(moves)) if key not in seen}
+        shortfall = box.sample(max(0, count - len(new)), pack.rng)
+        return np.vstack([moves[list(new.values())], shortfall])
+
+    def _forget(self, pack: Pack) -> None:
+        if len(pack.wolves) > self.max_history:
+            best, rest = np.split(pack.wolves.order(), [self.max_history // 2])
+            latest = np.sort(rest)[len(best) - self.max_history :]
+            pack.wolves = pack.wolves[np.sort(np.concatenate([best, latest]))]
+
+
+def _modelled_values(wolves: Wolves) -> Array:
+    """Standardize the values, with the good end stretched and failures at the bad end."""
+    usable = np.isfinite(wolves.f) & (wolves.violation == 0)
+    if not usable.any():
+        y = rankdata(wolves.violation)
+    else:
+        values = wolves.f[usable]
+        gaps = np.clip(wolves.f, values.min(), values.max()) - values.min()
+        if gaps[usable].any():
+            knee = np.quantile(gaps[usable], 0.35) or gaps[gaps > 0].min()
+            y = np.log(gaps + knee) - np.log(knee)
+        else:
+            y = np.zeros(len(gaps))
+        # Infeasible points get worse with their violation, which leads back to the region.
+        badness = rankdata(wolves.violation[~usable], "max") / max(1, (~usable).sum())
+        y[~usable] = y[usable].max() + (y[usable].std() or 1.0) * badness
+    return (y - y.mean()) / (y.std() or 1.0)

@@ -1,0 +1,1 @@
+"""The SciPy-style front end. Its public names are exported by `skgwo`."""

@@ -1,0 +1,93 @@
+"""SciPy's constraint objects, reduced to one array of margins."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from operator import matmul
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+
+from skgwo.core._types import Array
+
+EQUALITY_TOLERANCE = 1e-6
+
+
+class Constraints:
+    """Constraints as columns ``g(x) <= 0``, or ``g(x) = 0`` where ``equality`` is set."""
+
+    def __init__(self, given: Any, dim: int) -> None:
+        self.parts = [_limits(constraint, dim) for constraint in as_list(given)]
+        self.equality = np.zeros(0, bool)  # known once the functions have been called
+
+    def __bool__(self) -> bool:
+        return bool(self.parts)
+
+    def excess(self, x: Array, vectorized: bool) -> Array:
+        """Return ``g`` for each point, with shape (n, n_columns)."""
+        columns, equality = [np.empty((len(x), 0))], [np.zeros(0, bool)]
+        for fun, low, high, takes_batches in self.parts:
+            values = _call(fun, x, vectorized or takes_batches)
+            if not {low.size, high.size} <= {1, values.shape[1]}:
+                raise ValueError(
+                    f"One of the constraints returned {values.shape[1]} values, but its lb and "
+                    f"ub have {low.size} and {high.size}."
+                )
+            low, high, _ = np.broadcast_arrays(low, high, values[0])
+            above, below = np.isfinite(high), np.isfinite(low) & (low < high)
+            columns += [values[:, above] - high[above], low[below] - values[:, below]]
+            equality += [(low == high)[above], np.zeros(below.sum(), bool)]
+        self.equality = np.concatenate(equality)
+        return np.hstack(columns)
+
+    def violations(self, excess: Array) -> Array:
+        """Return what is positive where a constraint is broken."""
+        return np.where(self.equality, np.abs(excess) - EQUALITY_TOLERANCE, excess)
+
+
+def as_list(given: Any) -> list[Any]:
+    """Return none, one or several constraints as a list."""
+    if isinstance(given, Iterable) and not isinstance(given, Mapping):
+        return list(given)
+    return [] if given is None else [given]
+
+
+def _call(fun: Callable[[Array], Any], x: Array, vectorized: bool) -> Array:
+    if not vectorized:
+        return np.array([np.ravel(fun(point)) for point in x.copy()], dtype=float)
+    values = np.array(fun(x.T.copy()), dtype=float, ndmin=2)
+    if values.shape[1:] != (len(x),):
+        raise ValueError(
+            f"With vectorized=True, constraints get shape {x.T.shape} and must return shape "
+            f"(n_constraints, {len(x)}); got {values.shape}."
+        )
+    return values.T
+
+
+def _limits(constraint: Any, dim: int) -> tuple[Callable[[Array], Any], Array, Array, bool]:
+    fun: Callable[[Array], Any]
+    if isinstance(constraint, NonlinearConstraint):
+        fun, takes_batches = constraint.fun, False
+    elif isinstance(constraint, LinearConstraint):
+        if constraint.A.shape[1] != dim:
+            raise ValueError(
+                f"A LinearConstraint in constraints has {constraint.A.shape[1]} columns; it needs "
+                f"one for each of the {dim} dimensions."
+            )
+        fun, takes_batches = partial(matmul, constraint.A), True
+    elif isinstance(constraint, Bounds):
+        fun, takes_batches = np.asarray, True
+    else:
+        raise TypeError(
+            "constraints must be LinearConstraint, NonlinearConstraint or Bounds objects; got "
+            f"{constraint!r}."
+        )
+    if np.any(constraint.keep_feasible):
+        raise ValueError(
+            "constraints cannot have keep_feasible=True: the objective is also evaluated at "
+            "infeasible points. Let it return NaN where it is undefined."
+        )
+    low, high = np.ravel(constraint.lb).astype(float), np.ravel(constraint.ub).astype(float)
+    if not np.all(low <= high):
+        raise ValueError(f"constraints need lb <= ub; got lb={low} and ub={high}.")
+    return fun, low, high, takes_batches

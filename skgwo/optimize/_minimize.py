@@ -1,0 +1,223 @@
+"""The functions that SciPy users call."""
+
+import inspect
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult
+
+from skgwo.core import Strategy
+from skgwo.optimize._constraints import as_list
+from skgwo.optimize._minimizer import GWOMinimizer
+
+
+def gwo_minimize(
+    fun: Callable[..., Any],
+    bounds: Any,
+    args: Any = (),
+    *,
+    strategy: str | Strategy = "auto",
+    pack_size: int | None = None,
+    maxiter: int | None = None,
+    maxfev: int | None = None,
+    max_time: float | None = None,
+    tol: float | None = None,
+    f_target: float | None = None,
+    x0: ArrayLike | None = None,
+    integrality: ArrayLike | None = None,
+    constraints: Any = (),
+    polish: bool | str = "auto",
+    vectorized: bool = False,
+    workers: int | Callable[..., Any] = 1,
+    callback: Callable[..., Any] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    disp: bool = False,
+    rng: Any = None,
+) -> OptimizeResult:
+    """Find the global minimum of a function within bounds.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x, *args)`` returns one real number for ``x`` of shape (dim,). NaN ranks last.
+    bounds : sequence of (low, high), array of shape (dim, 2), or Bounds
+        Finite limits. Every evaluated point lies within them.
+    args : tuple, optional
+        Further arguments of ``fun``.
+    strategy : str or Strategy, default="auto"
+        One of `skgwo.presets.names`, or your own. "auto" is "guided" when ``maxfev`` is at
+        most 200, and "adaptive" otherwise.
+    pack_size : int, optional
+        The number of wolves; in "guided", the points evaluated at once. By default the
+        strategy chooses it from the dimension and the budget.
+    maxiter : int, optional
+        The most iterations. A paper preset runs exactly this many.
+    maxfev : int, optional
+        The most evaluations, polish included. Strategies plan for the whole budget. With
+        neither limit, "adaptive" allows 5,000 a dimension (from 10,000 to 500,000), and the
+        others run their own number of iterations.
+    max_time : float, optional
+        Seconds after which no further evaluation is waited for. It does not change the plan.
+    tol : float, optional
+        Stop when the pack spans at most this share of the box in every dimension, or when its
+        values span at most ``tol**2`` of what they did at first. The default is 1e-6 for
+        "adaptive" and "guided" when ``maxiter``, ``maxfev`` and ``f_target`` are all unset,
+        and otherwise 0, which never stops.
+    f_target : float, optional
+        Stop after the batch that finds a feasible point this good.
+    x0 : array-like of shape (dim,) or (n, dim), optional
+        Points to put in the first pack.
+    integrality : array-like of bool, optional
+        The dimensions that take only integers.
+    constraints : LinearConstraint, NonlinearConstraint or Bounds, or a sequence of them
+        A point with less violation is better, whatever its value. Equalities must hold to
+        1e-6. ``fun`` is evaluated at infeasible points too.
+    polish : bool or "auto", default="auto"
+        Refine the continuous dimensions by gradient descent, now and then and at the end.
+        "auto" does so for "adaptive" and "guided", but not for a paper preset.
+    vectorized : bool, default=False
+        If True, ``fun`` gets shape (dim, n) and returns shape (n,), and a nonlinear
+        constraint returns shape (n_constraints, n).
+    workers : int or callable, default=1
+        A number of joblib workers (-1 for all cores), or a map such as ``Pool.map``. It
+        never changes the result.
+    callback : callable, optional
+        ``callback(intermediate_result)`` is called after each iteration with the result so
+        far. Returning True or raising StopIteration stops the run. The older form
+        ``callback(x, convergence)`` works too.
+    checkpoint : path, optional
+        A file that stores every evaluation. Making the same call again resumes from it.
+    disp : bool, default=False
+        Print the best value after each iteration.
+    rng : int or numpy.random.Generator, optional
+        The seed.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        ``x``, ``fun``, ``nfev``, ``nit``, ``success`` and ``message``; ``stop_reason``, the
+        name of the argument that ended the run; ``population`` and ``population_energies``;
+        ``maxcv``, the largest violation, under constraints; and ``history``, with a row
+        ``(nfev, fun)`` for each new best feasible point. ``success`` is False if no feasible
+        point had a finite value, the callback stopped the run, or a limit came before ``tol``
+        or ``f_target``.
+
+    See Also
+    --------
+    GWOMinimizer : The same search, with evaluations that you make yourself.
+
+    Notes
+    -----
+    The default strategies are not the 2014 algorithm, which is ``strategy="gwo"``. That and
+    the other paper presets are drawn to the origin or the centre of the box.
+
+    References
+    ----------
+    S. Mirjalili, S. M. Mirjalili and A. Lewis, "Grey Wolf Optimizer", 2014.
+
+    Examples
+    --------
+    >>> from scipy.optimize import rosen
+    >>> from skgwo import gwo_minimize
+    >>> result = gwo_minimize(rosen, [(-5, 5)] * 4, rng=0)
+    >>> result.x.round(4), result.success
+    (array([1., 1., 1., 1.]), True)
+    """
+    minimizer = GWOMinimizer(
+        bounds,
+        strategy=strategy,
+        pack_size=pack_size,
+        maxiter=maxiter,
+        maxfev=maxfev,
+        max_time=max_time,
+        tol=tol,
+        f_target=f_target,
+        x0=x0,
+        integrality=integrality,
+        constraints=constraints,
+        rng=rng,
+    )
+    return minimizer.minimize(
+        fun,
+        args,
+        polish=polish,
+        vectorized=vectorized,
+        workers=workers,
+        callback=callback,
+        checkpoint=checkpoint,
+        disp=disp,
+    )
+
+
+def gwo_method(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    args: Any = (),
+    *,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., Any] | None = None,
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    **options: Any,
+) -> OptimizeResult:
+    """Run `gwo_minimize` as the ``method`` of `scipy.optimize.minimize`.
+
+    Parameters
+    ----------
+    fun, x0, args, bounds, constraints, callback
+        As in `scipy.optimize.minimize`. ``bounds`` are required, and ``x0`` is clipped to them.
+    jac, hess, hessp
+        Not used; giving one raises a warning.
+    **options
+        Keyword arguments of `gwo_minimize`.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+
+    Examples
+    --------
+    >>> from scipy.optimize import minimize, rosen
+    >>> from skgwo import gwo_method
+    >>> result = minimize(rosen, [0, 0], method=gwo_method, bounds=[(-2, 2)] * 2,
+    ...                   options={"rng": 0})
+    >>> result.x.round(4)
+    array([1., 1.])
+    """
+    if bounds is None:
+        raise ValueError("gwo_method searches a box, so minimize() needs finite bounds.")
+    if any(derivative is not None for derivative in (jac, hess, hessp)):
+        warnings.warn("gwo_method does not use jac, hess or hessp.", RuntimeWarning, stacklevel=3)
+    if isinstance(bounds, Bounds):
+        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub, x0)[:2])
+    if np.shape(bounds) == (np.size(x0), 2):
+        x0 = np.clip(x0, *np.array(bounds, dtype=float).T)
+    return gwo_minimize(
+        fun,
+        bounds,
+        args,
+        x0=x0,
+        constraints=[_from_dict(c) if isinstance(c, Mapping) else c for c in as_list(constraints)],
+        callback=_with_result(callback),
+        **options,
+    )
+
+
+def _from_dict(constraint: Mapping[str, Any]) -> NonlinearConstraint:
+    kind, fun, args = constraint.get("type"), constraint["fun"], constraint.get("args", ())
+    if kind not in ("eq", "ineq"):
+        raise ValueError(f"A dict in constraints needs the type 'eq' or 'ineq'; got {kind!r}.")
+    return NonlinearConstraint(lambda x: fun(x, *args), 0, 0 if kind == "eq" else np.inf)
+
+
+def _with_result(callback: Callable[..., Any] | None) -> Callable[..., Any] | None:
+    """Follow minimize(), whose callback gets only x unless it names intermediate_result."""
+    if callback is None or "intermediate_result" in inspect.signature(callback).parameters:
+        return callback
+    return lambda result: callback(result.x)

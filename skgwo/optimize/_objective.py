@@ -1,0 +1,101 @@
+"""Calling the user's function on a batch: in a loop, vectorized, or on workers."""
+
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack
+from functools import partial
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from joblib import delayed, effective_n_jobs
+
+from skgwo._checks import check_callable
+from skgwo.core._types import Array
+from skgwo.runs._pool import results_of, streaming_pool
+
+# A task should outlast its dispatch, which takes about a millisecond.
+_TASK_SECONDS = 0.05
+
+
+class Objective:
+    """Evaluates batches, on one pool of workers for as long as it is open."""
+
+    def __init__(self, fun: Callable[..., Any], args: Any, vectorized: bool, workers: Any) -> None:
+        check_callable("fun", fun)
+        if not callable(workers) and (not isinstance(workers, Integral) or not workers):
+            raise ValueError(
+                f"workers must be a non-zero integer (-1 for all cores) or a map; got {workers!r}."
+            )
+        if vectorized and workers != 1:
+            raise ValueError("vectorized=True and workers cannot be combined. Choose one.")
+        self.fun = fun
+        self.args = tuple(args) if isinstance(args, tuple | list) else (args,)
+        self._fun = partial(_call, fun, self.args) if self.args else fun
+        self.vectorized, self._workers = vectorized, workers
+        self._pool: Any = None
+        self._seconds_a_call = np.inf
+        self._resources = ExitStack()
+
+    def __enter__(self) -> Self:
+        if not callable(self._workers) and self._workers != 1:
+            self._pool = self._resources.enter_context(streaming_pool(self._workers, batch_size=1))
+        return self
+
+    def __exit__(self, *details: Any) -> None:
+        self._resources.__exit__(*details)
+
+    def stream(self, x: Array) -> Generator[tuple[int, float], None, None]:
+        """Yield each row of ``x`` with its value, as it finishes. The rows are given away."""
+        if self.vectorized:
+            yield from enumerate(_as_values(self._fun(x.T), x).tolist())
+        elif callable(self._workers):
+            values = self._workers(self._fun, x)
+            yield from zip(range(len(x)), map(_as_value, values), strict=True)
+        elif self._pool is not None and len(x) > 1:  # one point is quicker here
+            yield from self._stream_from_pool(x)
+        else:
+            for row, point in enumerate(x):
+                yield row, _as_value(self._fun(point))
+
+    def _stream_from_pool(self, x: Array) -> Iterator[tuple[int, float]]:
+        worth = min(len(x), len(x) * self._seconds_a_call / _TASK_SECONDS)
+        n_workers = effective_n_jobs(self._workers)
+        n_tasks = min(len(x), n_workers * max(1, int(worth // n_workers)))
+        chunks = np.array_split(np.arange(len(x)), n_tasks)
+        tasks = (delayed(_evaluate_chunk)(self._fun, x[rows], rows.tolist()) for rows in chunks)
+        with results_of(self._pool, tasks) as results:
+            for rows, values, seconds in results:
+                self._seconds_a_call = seconds / len(rows)
+                yield from zip(rows, values, strict=True)
+
+
+def _call(fun: Callable[..., Any], args: tuple[Any, ...], x: Array) -> Any:
+    return fun(x, *args)
+
+
+def _evaluate_chunk(
+    fun: Callable[[Array], Any], x: Array, rows: Iterable[int]
+) -> tuple[Iterable[int], list[float], float]:
+    start = time.perf_counter()
+    values = [_as_value(fun(point)) for point in np.array(x)]  # joblib may send x read-only
+    return rows, values, time.perf_counter() - start
+
+
+def _as_value(value: Any) -> float:
+    if isinstance(value, float):
+        return value
+    array = np.asarray(value)
+    if array.size != 1 or not hasattr(array.item(), "__float__"):
+        raise ValueError(f"fun must return one real number; got {value!r}.")
+    return float(array.item())
+
+
+def _as_values(values: Any, x: Array) -> Array:
+    array = np.asarray(values)
+    if array.squeeze().ndim > 1 or array.size != len(x) or array.dtype.kind not in "biuf":
+        raise ValueError(
+            f"With vectorized=True, fun gets shape {x.T.shape}, one point in each column, and must "
+            f"return real numbers of shape ({len(x)},); got {array.dtype} of shape {array.shape}."
+        )
+    return array.astype(float).ravel()

@@ -1,0 +1,79 @@
+"""When to polish, from where, and for how long."""
+
+import numpy as np
+
+from skgwo.core._types import Array
+from skgwo.optimize._polish import Descent, Evaluate, movable
+from skgwo.optimize._task import Task
+
+# Shares of the evaluations that are left.
+_DESCENT_SHARE, _INTEGER_SHARE = 0.8, 0.1
+
+
+class Refinement:
+    """Descends early, at half-time and near the end of a run.
+
+    On a smooth function the early descent does most of the work, and on a rugged one it ends
+    soon. The pack never hears of the outcome, so it is not drawn into the first basin found.
+    """
+
+    def __init__(self, task: Task, evaluate: Evaluate) -> None:
+        self._task, self._evaluate = task, evaluate
+        self._dim = int(movable(task.box).sum())
+        self._marks = [0.1, 0.5, 0.9] if self._dim else []
+        if task.maxfev and self._marks:
+            # The last descent needs room for a few gradients.
+            self._marks[-1] = max(0.5, min(self._marks[-1], 1 - 3 * (self._dim + 2) / task.maxfev))
+        self._unfinished = False
+
+    def catch_up(self) -> None:
+        """Make the descents that have fallen due."""
+        pack = self._task.run.pack
+        while self._marks and len(pack.leaders):
+            if max(pack.progress, pack.nfev / (pack.maxfev or np.inf)) < self._marks[0]:
+                return
+            self._marks.pop(0)
+            if not self._marks:
+                self.finish()
+            elif pack.nfev >= min(10 * self._dim, 50) and self._room() >= 5 * (self._dim + 2):
+                start = self._task.run.best if self._unfinished else pack.wolves.best(1)
+                self._descend(start.x[0], _DESCENT_SHARE * self._room())
+                self._try_other_integers(_INTEGER_SHARE * self._room())
+
+    def finish(self) -> None:
+        """Descend from the best point with all that is left."""
+        if self._dim and self._room() >= self._dim + 2:
+            self._descend(self._task.run.best.x[0], self._room())
+
+    def _room(self) -> int:
+        pack = self._task.run.pack
+        return max(pack.nfev, 200 * self._dim) if pack.maxfev is None else pack.maxfev - pack.nfev
+
+    def _descend(self, start: Array, budget: float) -> None:
+        task, before = self._task, self._task.run.best
+        if np.isfinite(before.f[0]):
+            descent = Descent(
+                self._evaluate, task.box, task.constraints, task.box.snap(start), budget
+            )
+            descent.run()
+            self._unfinished = descent.cut_short and task.run.best is not before
+
+    def _try_other_integers(self, budget: float) -> None:
+        """Descend from the best point with its integers moved by 1.
+
+        Another integer setting often wins only after the continuous coordinates have followed,
+        which a pack that changes both at once rarely sees.
+        """
+        run, box = self._task.run, self._task.box
+        if not box.integrality.any():
+            return
+        end = run.pack.nfev + budget
+        tried = {box.snap(run.best.x[0])[box.integrality].tobytes()}
+        for _ in range(200):
+            if end - run.pack.nfev < 10 * (self._dim + 2):
+                return
+            steps = box.integrality * run.pack.rng.integers(-1, 2, box.dim)
+            start = box.snap(box.clip(box.snap(run.best.x[0]) + steps))
+            if (key := start[box.integrality].tobytes()) not in tried:
+                tried.add(key)
+                self._descend(start, min(end - run.pack.nfev, 30 * (self._dim + 2)))

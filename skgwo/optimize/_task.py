@@ -1,0 +1,140 @@
+"""A minimization's checked settings, its run, its stopping rules and its result."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from skgwo import presets
+from skgwo._checks import check_count, check_number, draw_seed
+from skgwo.core import Strategy
+from skgwo.core._run import Run
+from skgwo.core._types import Array
+from skgwo.optimize._arguments import make_box, make_guesses
+from skgwo.optimize._constraints import Constraints
+from skgwo.optimize._convergence import Convergence
+from skgwo.runs._stopping import Deadline
+
+_DEFAULT_TOL = 1e-6
+_MESSAGES = {
+    None: "The run has not finished.",
+    "f_target": "Reached f_target.",
+    "tol": "The pack converged to within tol.",
+    "callback": "The callback asked to stop.",
+    "maxfev": "Used all the evaluations allowed (maxfev).",
+    "maxiter": "Ran all the iterations allowed (maxiter).",
+    "max_time": "Used all the time allowed (max_time).",
+}
+# Up to here the model pays for itself on the BBOB functions, in 2 to 10 dimensions.
+_MAX_GUIDED_BUDGET = 200
+
+
+class Task:
+    """The state behind `GWOMinimizer`."""
+
+    def __init__(
+        self,
+        bounds: Any,
+        *,
+        strategy: str | Strategy,
+        pack_size: int | None,
+        maxiter: int | None,
+        maxfev: int | None,
+        max_time: float | None,
+        tol: float | None,
+        f_target: float | None,
+        x0: Any,
+        integrality: Any,
+        constraints: Any,
+        rng: Any,
+    ) -> None:
+        self.box = make_box(bounds, integrality)
+        self.constraints = Constraints(constraints, self.box.dim)
+        self.maxiter = None if maxiter is None else check_count("maxiter", maxiter, 0)
+        self.maxfev = None if maxfev is None else check_count("maxfev", maxfev)
+        self.tol = None if tol is None else check_number("tol", tol, 0)
+        self.f_target = None if f_target is None else check_number("f_target", f_target)
+        few = self.maxfev is not None and self.maxfev <= _MAX_GUIDED_BUDGET
+        self.strategy = presets._resolve(strategy, presets.guided if few else presets.adaptive)
+        if maxiter is None and maxfev is None:
+            self.maxiter = self.strategy.maxiter
+            if self.maxiter is None:
+                self.maxfev = min(max(10_000, 5_000 * self.box.dim), 500_000)
+            if tol is None and f_target is None and self.strategy.polish:
+                self.tol = _DEFAULT_TOL
+        self._pack_size, self._x0 = pack_size, make_guesses(x0, self.box)
+        self.seed, self.seed_is_fixed = draw_seed(rng), isinstance(rng, Integral)
+        self.deadline = Deadline(max_time)
+        self.begin()
+
+    def begin(self, earlier: Array | None = None) -> None:
+        """Start the run afresh. Points evaluated ``earlier`` come first, and all fit in."""
+        guesses, maxfev = self._x0, self.maxfev
+        if earlier is not None:
+            x0 = earlier[:0] if guesses is None else self.box.snap(guesses)
+            guesses = np.vstack([earlier, *(x for x in x0 if not (earlier == x).all(1).any())])
+            maxfev = maxfev and max(maxfev, len(earlier))
+        self.run = Run(
+            self.strategy,
+            self.box,
+            np.random.default_rng(self.seed),
+            pack_size=self._pack_size,
+            maxiter=self.maxiter,
+            maxfev=maxfev,
+            guesses=guesses,
+        )
+        self.convergence = Convergence()
+        self.halted: str | None = None
+
+    def tell(self, values: Array, violations: Array | None) -> None:
+        iteration = self.run.pack.iteration
+        self.run.tell(values, violations)
+        if self.tol is not None and self.run.pack.iteration > iteration:
+            self.convergence.update(self.run.pack)
+
+    def stop_reason(self, timed: bool = True) -> str | None:
+        run, best = self.run, self.run.best
+        if not run.pack.nfev:
+            return None
+        if self.f_target is not None and best.f[0] <= self.f_target and not best.violation[0]:
+            return "f_target"
+        if self.halted:
+            return self.halted
+        if self.tol and self.convergence.spread <= self.tol:
+            return "tol"
+        if run.done:
+            return "maxiter" if run.out_of_iterations else "maxfev"
+        return "max_time" if timed and self.deadline.passed else None
+
+    def snapshot(self) -> OptimizeResult:
+        """Return the fields of the result that do not depend on how the run ends."""
+        best, pack = self.run.best, self.run.pack
+        wolves = pack.wolves if len(pack.wolves) else best
+        result = OptimizeResult(
+            x=self.box.snap(best.x)[0],
+            fun=float(best.f[0]),
+            nfev=pack.nfev,
+            nit=pack.iteration,
+            population=self.box.snap(wolves.x),
+            population_energies=wolves.f.copy(),
+        )
+        if best.constrained or self.constraints:
+            result.maxcv = float(best.violations.max(initial=0.0))
+        return result
+
+    def result(self) -> OptimizeResult:
+        result, reason = self.snapshot(), self.stop_reason()
+        has_goal = bool(self.tol) or self.f_target is not None
+        success = reason in ("tol", "f_target") or not (has_goal or reason in (None, "callback"))
+        message = _MESSAGES[reason]
+        if result.fun == np.inf:
+            success, message = False, f"The objective was NaN or inf at every point. {message}"
+        elif result.get("maxcv"):
+            success = False
+            message = f"No feasible point was found (maxcv = {result.maxcv:.3g}). {message}"
+        elif result.fun == -np.inf:
+            success, message = False, f"The objective is -inf at x. {message}"
+        history = np.array(self.run.history).reshape(-1, 2)
+        result.update(success=success, message=message, stop_reason=reason, history=history)
+        return result

@@ -1,0 +1,273 @@
+"""Pictures of a run. Each function draws on ``ax``, or on a new figure, and returns the axes.
+
+They need matplotlib, which the ``plot`` extra installs.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skgwo._checks import suggest
+from skgwo.core._types import Array
+from skgwo.optimize._arguments import make_box
+
+__all__ = ["comparison", "convergence", "pack_path", "parameters", "subset_sizes"]
+
+
+def convergence(
+    run: Any, *, metric: str | None = None, label: str | None = None, ax: Any = None
+) -> Any:
+    """Plot the best result so far against the evaluations spent.
+
+    Parameters
+    ----------
+    run : OptimizeResult, fitted search or fitted GWOFeatureSelector
+        The search can also be one of scikit-learn's.
+    metric : str, optional
+        For a search with several metrics. By default the one it refits by, or the first.
+    label : str, optional
+        The run's name in the legend.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if isinstance(run, dict):
+        if metric is not None or not len(run["history"]):
+            raise ValueError("A minimizer's result needs a feasible point, and takes no metric.")
+        counts, values = np.vstack([run["history"], [run["nfev"], run["fun"]]]).T
+        ax = _axes(ax)
+        ax.step(counts, values, where="post", label=label)
+        ax.set(xlabel="evaluations", ylabel="best value")
+        if values.min() >= 0 and values.max() > 100 * values.min():
+            _log_scale(ax, values)
+    else:
+        _, scores, name = _scores(run, metric)
+        counts, ax = np.arange(1, len(scores) + 1), _axes(ax)
+        [line] = ax.step(counts, np.fmax.accumulate(scores), where="post", label=label)
+        ax.scatter(counts, scores, s=12, alpha=0.4, color=line.get_color())
+        ax.set(xlabel="candidates", ylabel=f"mean test {name}")
+        ax.xaxis.get_major_locator().set_params(integer=True)
+    if label:
+        ax.legend()
+    return ax
+
+
+def parameters(
+    search: Any, names: Sequence[str] | None = None, *, metric: str | None = None, ax: Any = None
+) -> Any:
+    """Plot the score against each parameter, with later candidates in lighter colours.
+
+    Numbers that span two decades get a log axis, and other values are shown as categories.
+
+    Parameters
+    ----------
+    search : fitted search
+    names : sequence of str, optional
+        The parameters to show; by default all.
+    metric : str, optional
+        As in `convergence`.
+    ax : sequence of matplotlib.axes.Axes, optional
+        One for each parameter.
+
+    Returns
+    -------
+    ndarray of matplotlib.axes.Axes
+    """
+    results, scores, metric = _scores(search, metric)
+    candidates = results["params"]
+    known = sorted({name for candidate in candidates for name in candidate})
+    names = known if names is None else [names] if isinstance(names, str) else names
+    for name in names:
+        if name not in known:
+            raise ValueError(f"The search has no parameter {name!r}.{suggest(name, known)}")
+    axes = _grid(len(names)) if ax is None else np.ravel(ax)
+    if len(axes) != len(names):
+        raise ValueError(
+            f"ax must hold {len(names)} axes, one for each parameter; got {len(axes)}."
+        )
+    best = np.nan_to_num(scores, nan=-np.inf).argmax()
+    for name, panel in zip(names, axes, strict=True):
+        rows = np.array([row for row, candidate in enumerate(candidates) if name in candidate])
+        places = _lay_out(panel, [candidates[row][name] for row in rows])
+        panel.scatter(places, scores[rows], c=rows, vmin=0, vmax=len(scores), s=20)
+        _mark(panel, places[rows == best], scores[rows[rows == best]])
+        panel.set(xlabel=name)
+        if panel.get_subplotspec() is None or panel.get_subplotspec().is_first_col():
+            panel.set(ylabel=f"mean test {metric}")
+    return axes
+
+
+def subset_sizes(selector: Any, *, ax: Any = None) -> Any:
+    """Plot the best score at each subset size, and mark the selected subset.
+
+    Parameters
+    ----------
+    selector : fitted GWOFeatureSelector
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    history, scores, _ = _scores(selector, None)
+    best, ax = selector.best_by_size_, _axes(ax)
+    ax.scatter(history["n_features"], scores, s=10, alpha=0.3, color="grey", label="tried")
+    ax.plot(best["n_features"], best["mean_test_score"], marker=".", label="best of its size")
+    _mark(ax, selector.support_.sum(), selector.best_score_, "selected")
+    if best["n_features"].max() > 50:
+        ax.set_xscale("log")
+    else:
+        ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.set(xlabel="columns", ylabel="mean test score")
+    ax.legend()
+    return ax
+
+
+def pack_path(
+    fun: Callable[[Array], float], bounds: Any, packs: Sequence[ArrayLike], *, ax: Any = None
+) -> Any:
+    """Draw a pack's positions, from dark to light, over the contours of a 2-D function.
+
+    Parameters
+    ----------
+    fun : callable
+        It is evaluated on a grid of 80 by 80 points, and at every wolf.
+    bounds : two (low, high) pairs, or Bounds
+    packs : sequence of arrays of shape (n, 2)
+        For example, the ``population`` that a callback sees after each iteration.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    box, stages = make_box(bounds, None), [np.asarray(pack, float) for pack in packs]
+    if box.dim != 2 or not stages or any(stage.shape[1:] != (2,) for stage in stages):
+        raise ValueError("bounds must have two dimensions, and packs be arrays of shape (n, 2).")
+    grid = np.stack(np.meshgrid(*np.linspace(box.lower, box.upper, 80).T), axis=-1)
+    heights = np.ma.masked_invalid(np.apply_along_axis(fun, -1, grid).reshape(80, 80))
+    levels = np.unique(np.quantile(heights.compressed(), np.linspace(0, 1, 15) ** 2))
+    ax = _axes(ax)
+    ax.contour(grid[..., 0], grid[..., 1], heights, levels, colors="0.75", linewidths=0.7)
+    ages = np.repeat(np.arange(len(stages)), [len(stage) for stage in stages])
+    wolves = ax.scatter(*np.vstack(stages).T, c=ages, s=10, alpha=0.7, zorder=2)
+    alphas = np.array([s[np.fmin([fun(x) for x in s], np.inf).argmin()] for s in stages])
+    ax.plot(*alphas.T, color="crimson", linewidth=1, label="best wolf")
+    _mark(ax, *alphas[-1])
+    ax.figure.colorbar(wolves, ax=ax, label="iteration")
+    ax.set(xlabel="x[0]", ylabel="x[1]")
+    ax.legend()
+    return ax
+
+
+def comparison(results: Any, problem: str, *, ax: Any = None) -> Any:
+    """Plot each solver's median error on a problem against the evaluations spent.
+
+    Parameters
+    ----------
+    results : skgwo.benchmarks.Comparison
+    problem : str
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if problem not in results.problems:
+        raise ValueError(f"Unknown problem {problem!r}.{suggest(problem, results.problems)}")
+    ax, curves = _axes(ax), []
+    for solver in results.solvers:
+        trials = [t for t in results.trials if (t.problem, t.solver) == (problem, solver)]
+        counts = np.linspace(1, max((trial.nfev for trial in trials), default=1), 300)
+        errors = []
+        for trial in trials:
+            steps, values = np.array([(0, np.inf), *trial.history]).T
+            errors.append(
+                np.maximum(values[steps.searchsorted(counts, "right") - 1] - trial.f_min, 0)
+            )
+        if errors:
+            curves.append(np.median(errors, axis=0))
+            ax.plot(counts, curves[-1], label=solver)
+    _log_scale(ax, np.concatenate(curves))
+    ax.set(title=problem, xlabel="evaluations", ylabel="median error")
+    ax.legend()
+    return ax
+
+
+def _pyplot() -> Any:
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError(
+            'Plots need matplotlib: pip install matplotlib, or pip install ".[plot]" in a clone.'
+        ) from error
+    return pyplot
+
+
+def _axes(ax: Any) -> Any:
+    return _pyplot().subplots(layout="constrained")[1] if ax is None else ax
+
+
+def _grid(count: int) -> Array:
+    if not count:
+        raise ValueError("The search has no parameters to plot.")
+    n_rows, n_columns = math.ceil(count / 3), min(count, 3)
+    size = 3.4 * n_columns, 2.8 * n_rows
+    _, axes = _pyplot().subplots(
+        n_rows, n_columns, figsize=size, sharey=True, squeeze=False, layout="constrained"
+    )
+    for spare in axes.ravel()[count:]:
+        spare.remove()
+    return axes.ravel()[:count]
+
+
+def _scores(fitted: Any, metric: str | None) -> tuple[dict[str, Any], Array, str]:
+    results = getattr(fitted, "cv_results_", None) or getattr(fitted, "history_", None)
+    if results is None:
+        raise ValueError(f"{type(fitted).__name__} has no results to plot. Call fit first.")
+    metrics = [key.removeprefix("mean_test_") for key in results if key.startswith("mean_test_")]
+    if metric is None:
+        refit = getattr(fitted, "refit", None)
+        metric = str(refit) if refit in metrics else metrics[0]
+    elif metric not in metrics:
+        raise ValueError(f"metric={metric!r} is not one of {metrics}.")
+    return results, results[f"mean_test_{metric}"], metric
+
+
+def _lay_out(ax: Any, values: list[Any]) -> Array:
+    """Set up the x axis for a parameter's values, and return their places on it."""
+    numeric = [isinstance(value, Real) and not isinstance(value, bool) for value in values]
+    if all(numeric):
+        places = np.array(values, float)
+        if places.min() > 0 and places.max() >= 100 * places.min():
+            ax.set_xscale("log")
+        return places
+    texts = [f"{v:.4g}" if number else str(v) for v, number in zip(values, numeric, strict=True)]
+    order = sorted(
+        range(len(values)), key=lambda i: (0, values[i]) if numeric[i] else (1, texts[i])
+    )
+    labels = list(dict.fromkeys(texts[i] for i in order))
+    slanted = {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 30 else {}
+    ax.set_xticks(range(len(labels)), [label[:24] for label in labels], **slanted)
+    ax.set_xlim(-0.5, len(labels) - 0.5)
+    return np.array([labels.index(text) for text in texts])
+
+
+def _log_scale(ax: Any, values: Array) -> None:
+    """Use a log axis that still shows an exact 0."""
+    positive = values[(values > 0) & np.isfinite(values)]
+    if len(positive) and values.min() > 0:
+        ax.set_yscale("log")
+    elif len(positive):
+        ax.set_yscale("symlog", linthresh=max(10 ** np.floor(np.log10(positive.min())), 1e-250))
+        ax.set_ylim(bottom=0)
+
+
+def _mark(ax: Any, x: Any, y: Any, label: str | None = None) -> None:
+    ax.scatter(x, y, marker="*", s=160, color="crimson", edgecolors="white", zorder=3, label=label)

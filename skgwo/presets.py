@@ -1,0 +1,249 @@
+"""The named strategies, each composed from `skgwo.operators`.
+
+Call one to change its constants: ``gwo_minimize(f, bounds, strategy=regwo(index=2))``.
+The paper presets are faithful, bias included; `guided` and `adaptive` are our own.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from skgwo import operators as op
+from skgwo._checks import check_number, suggest
+from skgwo.core import Strategy
+from skgwo.core._pack import LeaderRule
+from skgwo.operators._repair import Repair
+
+__all__ = [
+    "adaptive",
+    "co_gwo",
+    "egwo",
+    "fe_gwo",
+    "guided",
+    "gwo",
+    "i_gwo",
+    "mgwo",
+    "names",
+    "nfe_gwo",
+    "ogwo",
+    "regwo",
+    "rgwof",
+    "rgwol",
+    "vgwo",
+    "vgwo_text",
+    "vwgwo",
+]
+
+
+def guided() -> Strategy:
+    """Leader-guided moves screened by a Gaussian process, for costly evaluations."""
+    return Strategy(
+        steps=(op.Screen(op.Prowl()),),
+        start=(op.LatinStart(),),
+        leaders=op.archive_leaders,
+        pack_size=_guided_size,
+        maxiter=50,
+        polish=True,
+    )
+
+
+def adaptive() -> Strategy:
+    """Self-tuning differential steps towards the leaders, for cheap evaluations."""
+    return Strategy(
+        steps=(op.Pursue(),),
+        leaders=op.archive_leaders,
+        pack_size=_adaptive_size,
+        maxiter=None,
+        polish=True,
+    )
+
+
+def gwo(*, leaders: LeaderRule = op.scan_leaders, repair: Repair = op.clip) -> Strategy:
+    """Classic GWO (Mirjalili, Mirjalili and Lewis 2014).
+
+    Parameters
+    ----------
+    leaders : callable, default=scan_leaders
+        The original program's rule, or `archive_leaders` or `current_leaders`.
+    repair : callable, default=clip
+        How a wolf is brought back into the box.
+    """
+    return Strategy(steps=(op.Hunt(op.Encircle(), repair),), leaders=leaders)
+
+
+def co_gwo(retention: float = 0.9, exponent: float = 0.3) -> Strategy:
+    """Chaotic GWO with opposition-based learning (Luo, Tan, Huang and Li 2022).
+
+    Parameters
+    ----------
+    retention : float, default=0.9
+        The share of the pack kept as the elite at first.
+    exponent : float, default=0.3
+        The exponent of the 2-decay schedule.
+    """
+    hunt = op.Hunt(op.Encircle(op.TwoDecay(exponent)))
+    return Strategy(steps=(op.ChaoticRenewal(retention), hunt), pack_size=50, maxiter=1000)
+
+
+def fe_gwo(radius: float | None = None, max_axes: int = 6) -> Strategy:
+    """GWO with random local search and first-element dominance (Xuan and Xuan 2024).
+
+    Parameters
+    ----------
+    radius : float, optional
+        The first radius of the local search; by default half of the box's shortest side.
+    max_axes : int, default=6
+        The most coordinates probed for each wolf.
+    """
+    return Strategy(
+        steps=(op.AxialProbe(radius, max_axes), op.Blend(), op.ShrinkToFeasible()),
+        start=(op.FeasibleStart(),),
+        maxiter=1000,
+    )
+
+
+def nfe_gwo(radius: float | None = None, max_axes: int = 6) -> Strategy:
+    """`fe_gwo` without first-element dominance, with the same parameters."""
+    whole = fe_gwo(radius, max_axes)
+    probe, _, repair = whole.steps
+    return replace(whole, steps=(probe, op.Blend(first_element=False), repair))
+
+
+def vgwo(temperature: tuple[float, float] = (1.0, 1e-4), cooling: float = 0.9) -> Strategy:
+    """Variant GWO as its authors' program runs it (Jiang et al. 2023).
+
+    Parameters
+    ----------
+    temperature : (float, float), default=(1, 1e-4)
+        The first and the last temperature.
+    cooling : float, default=0.9
+        The factor per iteration, which gives a run its 88 iterations. With ``maxiter`` or
+        ``maxfev``, the temperature falls over that budget instead.
+    """
+    hunt = op.HuntInTurn(op.Encircle(weights=op.moving_weights), op.wrap)
+    mutation = op.AnnealedMutation(temperature=temperature)
+    check_number("cooling", cooling, 1e-9, 1 - 1e-9)
+    return Strategy(
+        steps=(hunt, mutation, op.Oppose(op.rising_share)),
+        start=(op.BetaStart(), op.Oppose()),
+        leaders=op.current_leaders,
+        penalty=op.death_penalty,
+        pack_size=50,
+        maxiter=math.ceil(math.log(temperature[1] / temperature[0], cooling)),
+    )
+
+
+def vgwo_text(temperature: tuple[float, float] = (1.0, 1e-4), cooling: float = 0.9) -> Strategy:
+    """Variant GWO as its paper describes it, with the parameters of `vgwo`."""
+    hunt = op.Hunt(op.Encircle(weights=op.moving_weights))
+    mutation = op.AnnealedMutation(
+        (1.2, 0.0), op.logistic_acceptance, temperature, clip_difference=False
+    )
+    return replace(vgwo(temperature, cooling), steps=(hunt, mutation, op.Oppose(op.falling_share)))
+
+
+def regwo(index: float = 1.5, threshold: float = 0.05) -> Strategy:
+    """Equalized GWO with refraction opposite learning (Sun et al. 2022).
+
+    Parameters
+    ----------
+    index : float, default=1.5
+        The refractive index.
+    threshold : float, default=0.05
+        The threshold of the fuzzy rules.
+    """
+    return Strategy(steps=(*egwo().steps, op.Refract(op.FuzzyScale(threshold), index)))
+
+
+def rgwol(index: float = 1.5) -> Strategy:
+    """GWO with refraction and a linear scale (Sun et al. 2022); see `regwo`."""
+    return Strategy(steps=(op.Hunt(), op.Refract(op.falling_share, index)))
+
+
+def rgwof(index: float = 1.5, threshold: float = 0.05) -> Strategy:
+    """GWO with refraction and a fuzzy scale (Sun et al. 2022); see `regwo`."""
+    return Strategy(steps=(op.Hunt(), op.Refract(op.FuzzyScale(threshold), index)))
+
+
+def egwo() -> Strategy:
+    """GWO with an equilibrium pool (Sun et al. 2022)."""
+    return Strategy(steps=(op.Hunt(op.EitherOf(op.Encircle(), op.EquilibriumPool())),))
+
+
+def mgwo() -> Strategy:
+    """GWO with a quadratic schedule (Mittal, Singh and Sohi 2016)."""
+    return Strategy(steps=(op.Hunt(op.Encircle(op.PowerDecay(2))),))
+
+
+def ogwo(exponent: float = 2.0, jumping_rate: float = 0.05) -> Strategy:
+    """Opposition-based GWO (Yu, Xu and Li 2021).
+
+    Parameters
+    ----------
+    exponent : float, default=2
+        The exponent of the schedule.
+    jumping_rate : float, default=0.05
+        The chance that an iteration also tries every wolf's opposite.
+    """
+    check_number("jumping_rate", jumping_rate, 0, 1)
+    return Strategy(
+        steps=(op.Hunt(op.Encircle(op.PowerDecay(exponent))), op.Oppose(probability=jumping_rate)),
+        start=(op.UniformStart(), op.Oppose()),
+    )
+
+
+def vwgwo(*, repair: Repair = op.clip) -> Strategy:
+    """GWO with variable weights (Gao and Zhao 2019), as VGWO's authors programmed it.
+
+    Parameters
+    ----------
+    repair : callable, default=clip
+        How a wolf is brought back into the box. VGWO's comparison used `wrap`.
+    """
+    move = op.Encircle(op.ExponentialDecay(), op.angular_weights)
+    return Strategy(steps=(op.Hunt(move, repair),), leaders=op.current_leaders)
+
+
+def i_gwo() -> Strategy:
+    """GWO with dimension learning (Nadimi-Shahraki, Taghian and Mirjalili 2021)."""
+    return Strategy(steps=(op.LearnFromNeighbours(op.Encircle()),))
+
+
+def names() -> list[str]:
+    """Return every name that ``strategy`` accepts."""
+    return ["auto", *_PRESETS]
+
+
+_PRESETS: dict[str, Callable[[], Strategy]] = {
+    preset.__name__.replace("_", "-"): preset
+    for preset in (
+        *(guided, adaptive, gwo, co_gwo, fe_gwo, nfe_gwo, vgwo, vgwo_text),
+        *(regwo, rgwol, rgwof, egwo, mgwo, ogwo, vwgwo, i_gwo),
+    )
+}
+
+
+def _resolve(strategy: str | Strategy, auto: Callable[[], Strategy]) -> Strategy:
+    """Turn a ``strategy`` argument into a Strategy; each front end has its own ``auto``."""
+    if isinstance(strategy, Strategy):
+        return strategy
+    if not isinstance(strategy, str):
+        hint = " Call the preset to get one." if callable(strategy) else ""
+        raise TypeError(f"strategy must be a name or a Strategy; got {strategy!r}.{hint}")
+    name = strategy.lower().replace("_", "-")
+    if name not in names():
+        raise ValueError(
+            f"Unknown strategy {strategy!r}.{suggest(name, names())} "
+            f"The names are {', '.join(names())}."
+        )
+    return _PRESETS.get(name, auto)()
+
+
+def _guided_size(dim: int, maxfev: int | None) -> int:
+    return 2 if maxfev is not None and maxfev <= 24 else 4
+
+
+def _adaptive_size(dim: int, maxfev: int | None) -> int:
+    if maxfev is None:
+        return min(18 * dim, 300)
+    return max(4, min(max(12, round(0.5 * math.sqrt(maxfev))), 18 * dim, maxfev // 4))

@@ -1,0 +1,145 @@
+"""Digests that tell whether a checkpoint belongs to a run.
+
+They must come out alike in another process, and under other versions of this package and
+its dependencies, so they rest on public content and never on pickles or addresses. Changing
+what they cover locks users out of their checkpoints.
+"""
+
+import dis
+import functools
+import hashlib
+import inspect
+import sys
+import types
+from collections.abc import Mapping, Set
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+# These change how a fit runs, never what it finds.
+_IRRELEVANT = frozenset({"n_jobs", "verbose", "pre_dispatch", "memory", "progress"})
+_MAX_DEPTH = 30
+
+
+def fingerprints(parts: Mapping[str, Any]) -> dict[str, str]:
+    """Digest each named part. Bytecode gets its own entry, for this Python version only."""
+    digests = {}
+    for name, part in parts.items():
+        reader = _Reader()
+        digests[name] = _digest(repr(reader.describe(part)).encode())
+        if reader.bytecode:
+            python = ".".join(map(str, sys.version_info[:2]))
+            digests[f"{name} code (Python {python})"] = _digest(repr(reader.bytecode).encode())
+    return digests
+
+
+def _digest(content: Any) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def _holds_data(value: Any) -> bool:
+    """Tell what defines a function from its counters, flags and logs, which change as it runs."""
+    return isinstance(value, float | str | tuple) or hasattr(value, "shape") or callable(value)
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.bytecode: list[Any] = []
+        self._path: list[int] = []
+
+    def describe(self, value: Any) -> Any:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if value is None or isinstance(value, bool | int | float | complex | str | bytes | range):
+            return repr(value)
+        if id(value) in self._path or len(self._path) > _MAX_DEPTH:
+            return "..."
+        self._path.append(id(value))
+        try:
+            return self._describe_compound(value)
+        finally:
+            self._path.pop()
+
+    def _describe_compound(self, value: Any) -> Any:
+        if isinstance(value, type | types.ModuleType):
+            return value.__name__
+        if isinstance(value, Mapping):
+            return sorted((repr(self.describe(k)), self.describe(v)) for k, v in value.items())
+        if isinstance(value, Set):
+            return sorted(repr(self.describe(item)) for item in value)
+        if isinstance(value, list | tuple):
+            return [self.describe(item) for item in value]
+        if sparse.issparse(value):
+            rows = sparse.csr_array(value, copy=True)
+            rows.sum_duplicates()
+            where = rows.indptr.astype(np.int64), rows.indices.astype(np.int64)
+            return self.describe((rows.shape, *where, rows.data))
+        if hasattr(value, "columns") and hasattr(value, "__array__"):
+            return [(str(name), self.describe(value[name].to_numpy())) for name in value.columns]
+        if hasattr(value, "__array__"):
+            return self._describe_array(np.asarray(value))
+        if isinstance(value, functools.partial):
+            return self.describe((value.func, value.args, value.keywords))
+        if isinstance(value, types.MethodType):
+            return self.describe((value.__func__, value.__self__))
+        if isinstance(value, types.FunctionType):
+            return self._describe_function(value)
+        return type(value).__name__, self.describe(_settings(value))
+
+    def _describe_array(self, array: np.ndarray) -> Any:
+        if array.dtype.kind in "OUT":
+            return array.shape, _digest(repr(self.describe(array.ravel().tolist())).encode())
+        kind = array.dtype.kind, array.dtype.itemsize
+        return array.shape, kind, _digest(np.ascontiguousarray(array).reshape(-1).view(np.uint8))
+
+    def _describe_function(self, function: types.FunctionType) -> Any:
+        if (function.__module__ or "").partition(".")[0] in ("sklearn", "scipy", "numpy", "skgwo"):
+            return function.__name__
+        self._read_code(function.__code__)
+        closed_over = inspect.getclosurevars(function).nonlocals
+        data = {name: value for name, value in closed_over.items() if _holds_data(value)}
+        return function.__name__, self.describe((function.__defaults__, data))
+
+    def _read_code(self, code: types.CodeType) -> None:
+        for instruction in dis.get_instructions(code):
+            if isinstance(instruction.argval, types.CodeType):
+                self._read_code(instruction.argval)
+            else:
+                self.bytecode.append((instruction.opname, self.describe(instruction.argval)))
+
+
+def _settings(value: Any) -> Any:
+    """Return what an estimator, splitter, scorer, distribution or other object was built from."""
+    if hasattr(value, "dist") and hasattr(value, "kwds"):
+        return (
+            _settings(value.dist) if hasattr(value.dist, "xk") else value.dist.name,
+            value.args,
+            value.kwds,
+        )
+    if hasattr(value, "xk"):  # rv_discrete(values=...)
+        return value.xk, value.pk
+    if hasattr(value, "_score_func"):
+        return value._score_func, value._sign, value._kwargs
+    if isinstance(value, np.random.RandomState | np.random.Generator):
+        return None
+    if hasattr(value, "__name__"):  # a compiled function
+        return value.__name__
+    if not hasattr(value, "__dict__"):
+        return None if " at 0x" in repr(value) else repr(value)
+    declared = inspect.signature(type(value).__init__).parameters
+    if hasattr(value, "get_params"):
+        given = value.get_params(deep=False)
+    else:
+        given = {name: held for name, held in vars(value).items() if name in declared}
+    # Defaults are left out, so that a parameter added by a later version changes nothing.
+    return {
+        name: held
+        for name, held in given.items()
+        if name not in _IRRELEVANT
+        and not (name in declared and _is_default(held, declared[name].default))
+    }
+
+
+def _is_default(value: Any, default: Any) -> bool:
+    return type(value) is type(default) and repr(value) == repr(default)

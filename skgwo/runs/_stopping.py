@@ -1,0 +1,38 @@
+"""The clock and the callback, either of which can end a run early."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+from skgwo._checks import check_number
+
+
+class Deadline:
+    """A time limit that counts the time used, so that it survives pickling."""
+
+    def __init__(self, max_time: float | None) -> None:
+        self._seconds = math.inf if max_time is None else check_number("max_time", max_time, 0)
+        self._end = time.monotonic() + self._seconds
+
+    @property
+    def left(self) -> float:
+        return self._end - time.monotonic()
+
+    @property
+    def passed(self) -> bool:
+        return self.left <= 0
+
+    def __getstate__(self) -> tuple[float, float]:
+        return self._seconds, self.left
+
+    def __setstate__(self, state: tuple[float, float]) -> None:
+        self._seconds, self._end = state[0], time.monotonic() + state[1]
+
+
+def asks_to_stop(callback: Callable[[Any], Any], report: Any) -> bool:
+    """Call back. As in SciPy, returning True or raising StopIteration stops the run."""
+    try:
+        return bool(callback(report))
+    except StopIteration:
+        return True
