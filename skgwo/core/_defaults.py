@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -46,20 +47,21 @@ def scan_leaders(leaders: Wolves, wolves: Wolves) -> Wolves:
     if not len(leaders):
         first = wolves[[0, 0, 0]]
         leaders = Wolves(first.x, np.full(3, np.inf), first.violations + np.inf)
-    # Delta only improves during the scan, so a wolf that does not beat it now never will.
-    contenders = wolves.beats(leaders[2:])
-    if not contenders.any():
-        return leaders
-    field = leaders + wolves[contenders]
-    scores = list(zip(field.violation.tolist(), field.f.tolist(), strict=True))
-    slots = [0, 1, 2]
-    for row in range(3, len(scores)):
-        for slot, holder in enumerate(slots):
-            if scores[row] <= scores[holder]:
-                slots[slot] = row if scores[row] < scores[holder] else holder
-                break
-    elected = field[slots]
+    field = leaders + wolves
+    scores: list[Any] = field.f.tolist()
+    if field.constrained:
+        scores = list(zip(field.violation.tolist(), scores, strict=True))
+    alpha, beta, delta = 0, 1, 2
+    for row, score in enumerate(scores[3:], 3):
+        if score < scores[delta]:
+            if score < scores[alpha]:
+                alpha = row
+            elif scores[alpha] < score < scores[beta]:
+                beta = row
+            elif scores[beta] < score:
+                delta = row
+    elected = field[np.array([alpha, beta, delta])]
     for slot in (1, 2):
-        if scores[slots[slot]][1] == math.inf:
+        if elected.f[slot] == math.inf:
             elected.x[slot] = elected.x[slot - 1]
     return elected

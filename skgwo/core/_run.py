@@ -86,21 +86,22 @@ class Run:
         else:
             violations = np.fmin(np.maximum(violations, 0.0), np.inf)
         found = Wolves(x, np.fmin(values, np.inf), violations)  # fmin turns NaN into inf
-        champion = found.best(1)
-        if not len(self.best) or champion.beats(self.best)[0]:
-            self.best = champion
-            self._extend_history(found)
+        self._keep_best(found)
         self.pack.nfev += len(found)
         return found
 
-    def _extend_history(self, found: Wolves) -> None:
+    def _keep_best(self, found: Wolves) -> None:
+        row = found.order()[0]
+        champion = found[row : row + 1]
+        if len(self.best) and not champion.beats(self.best)[0]:
+            return
+        self.best = champion
         values = np.where(found.violation == 0, found.f, np.inf) if found.constrained else found.f
         record = self.history[-1] if self.history else np.inf
-        rows = np.flatnonzero(values < record)
-        for row, value in zip(rows.tolist(), values[rows].tolist(), strict=True):
+        for nfev, value in enumerate(values[: row + 1].tolist(), self.pack.nfev + 1):
             if value < record:
                 record = value
-                self.history.extend((self.pack.nfev + row + 1, value))
+                self.history.extend((nfev, value))
 
     def _advance(self) -> None:
         """Go on to the next step that has something to evaluate."""

@@ -14,7 +14,7 @@ from skgwo.operators import archive_leaders
 from skgwo.operators._threads import one_blas_thread
 
 _N_LEADING = 12
-_ADD, _DROP, _SWAP, _CROSS = range(4)
+_ADD, _DROP, _SWAP, _CROSS, _JUMP = range(5)
 
 
 def foraging(hints: Hints) -> Strategy:
@@ -32,6 +32,12 @@ def _ranking(space: SubsetSpace, scores: Array, rng: np.random.Generator) -> Arr
     by_unit = np.full(space.dim + 1, -np.inf)  # kept columns land in the extra slot
     np.maximum.at(by_unit, space.unit_of, scores)
     return np.lexsort((rng.random(space.dim), -by_unit[:-1]))
+
+
+def _near_the_front(units: Array, count: int, rng: np.random.Generator) -> Array:
+    """Draw with a heavy tail, so that the hints favour a unit but never rule one out."""
+    places = np.fmod(3 * count * rng.pareto(1.0, count), max(1, len(units))).astype(int)
+    return units[places] if len(units) else units
 
 
 def _as_points(masks: Array, rng: np.random.Generator) -> Array:
@@ -58,7 +64,10 @@ class RankedStart(Step):
 
 @dataclass(frozen=True)
 class Forage(Step):
-    """Add, drop or swap units in a leading subset, or cross two. The best subsets stay."""
+    """Add, drop or swap units in a leading subset, cross two, or jump to what the hints rank top.
+
+    The best subsets stay.
+    """
 
     hints: Hints
 
@@ -80,22 +89,20 @@ class Forage(Step):
     def _vary(self, pack: Pack, leading: Array) -> Array:
         rng = pack.rng
         leader = leading[min(rng.geometric(0.5), len(leading)) - 1]
-        mask, inside = leader.copy(), np.flatnonzero(leader)
-        move = rng.choice(4, p=[0.45, 0.25, 0.2, 0.1])
+        mask, size = leader.copy(), int(leader.sum())
+        move = rng.choice(5, p=[0.35, 0.25, 0.2, 0.08, 0.12])
         if move == _CROSS:
             other = leading[rng.integers(len(leading))]
             return np.where(rng.random(len(mask)) < 0.5, leader, other)
+        ranking = self._promising(pack, leader)
+        if move == _JUMP:
+            return ranking.argsort() < rng.integers(max(1, size // 3), size + 3)
         # A large subset changes by several units at once, or it would take too long to shrink.
-        count = 1 + rng.binomial(max(0, len(inside) - 8), 0.3 * rng.random() ** 2)
-        if move != _ADD and len(inside):
-            mask[rng.choice(inside, count, replace=False)] = False
+        count = 1 + rng.binomial(max(0, size - 8), 0.3 * rng.random() ** 2)
+        if move != _ADD:
+            mask[_near_the_front(ranking[leader[ranking]][::-1], count, rng)] = False
         if move != _DROP:
-            outside = self._promising(pack, leader)
-            outside = outside[~leader[outside]]
-            if len(outside):
-                # Heavy-tailed, so that the hints favour a unit but never rule one out.
-                places = 3 * count * rng.pareto(1.0, count)
-                mask[outside[np.fmod(places, len(outside)).astype(int)]] = True
+            mask[_near_the_front(ranking[~leader[ranking]], count, rng)] = True
         return mask
 
     def _promising(self, pack: Pack, leader: Array) -> Array:

@@ -46,7 +46,7 @@ class GWOFeatureSelector(
         The fewest columns, counting those in ``keep``.
     max_features : int, optional
         The most columns, counting those in ``keep``.
-    size_penalty : float, default=0.1
+    size_penalty : float, default=0.15
         What a column must add to the score, in standard deviations between folds, as measured
         on the better half of the first subsets. The metric's scale therefore does not matter.
         At 0, size only breaks ties.
@@ -121,7 +121,7 @@ class GWOFeatureSelector(
         cv: Any = None,
         min_features: int = 1,
         max_features: int | None = None,
-        size_penalty: float = 0.1,
+        size_penalty: float = 0.15,
         keep: Iterable[str | int] | None = None,
         feature_groups: Iterable[Any] | Mapping[Any, Any] | None = None,
         strategy: str | Strategy = "auto",

@@ -49,10 +49,8 @@ class Encircle:
         distance -= x
         step -= 0.5
         step *= np.abs(distance, out=distance)
-        step *= -2 * a
-        step += leaders
-        alpha, beta, delta = self.weights(pack)
-        return alpha * step[0] + beta * step[1] + delta * step[2]
+        weights = np.array(self.weights(pack))
+        return weights @ pack.leaders.x - np.einsum("k,kij->ij", 2 * a * weights, step)
 
 
 @dataclass(frozen=True)
@@ -130,6 +128,8 @@ class Hunt(Step):
         check_callable("repair", self.repair)
 
     def propose(self, pack: Pack) -> Array:
+        if self.repair is clip:  # the loop clips every proposal anyway
+            return self.move(pack, pack.wolves.x)
         return self._moved(pack, pack.wolves.x)
 
     def absorb(self, pack: Pack, found: Wolves) -> None:

@@ -12,7 +12,6 @@ from skgwo.operators._repair import midway
 from skgwo.operators._threads import one_blas_thread
 
 _LEADING_SHARE = 0.15
-_FINAL_SIZE = 5
 _MEMORY_SLOTS = 6
 # The pack is done by this share of the run, when the last polish begins.
 _HORIZON = 0.9
@@ -20,73 +19,126 @@ _COLLAPSED = 1e-9
 _MAX_ROTATED_DIM = 100
 
 
+class _Settings:
+    """Step sizes and crossover rates, drawn near those that paid, for each of two frames."""
+
+    def __init__(self, can_rotate: bool) -> None:
+        self._can_rotate = can_rotate
+        self._step_means, self._rate_means = np.full((2, 2 * _MEMORY_SLOTS), 0.5)
+        self._updates = [0, 0]
+        self._success = [0.2, 0.2]
+
+    def draw(self, n: int, rng: np.random.Generator) -> None:
+        plain, turned = ((success + 1e-9) ** 2 for success in self._success)
+        chance = self._can_rotate * min(0.9, max(0.1, turned / (plain + turned)))
+        frame, slot, quantile = rng.random((3, n))
+        self.rotated = frame < chance
+        slots = ((self.rotated + slot) * _MEMORY_SLOTS).astype(int) % (2 * _MEMORY_SLOTS)
+        rates = self._rate_means[slots] + 0.1 * rng.standard_normal(n)
+        self.rates = np.minimum(np.maximum(rates, 0), 1)
+        # A Cauchy distribution cut off at 0, drawn by its quantiles.
+        means = self._step_means[slots]
+        lowest = np.arctan(-10 * means)
+        self.steps = np.minimum(means + 0.1 * np.tan(lowest + (np.pi / 2 - lowest) * quantile), 1)
+
+    def learn(self, gains: Array) -> None:
+        """Move the means to the last draws, weighted by what each gained."""
+        earned, frames = gains * self.steps, self.rotated.view(np.int8)
+        tried, paid, gain, steps, squares, rates = (
+            np.bincount(frames, weights, 2).tolist()
+            for weights in (None, gains > 0, gains, earned, earned * self.steps, gains * self.rates)
+        )
+        for frame in (0, 1):
+            if tried[frame]:
+                self._success[frame] += 0.1 * (paid[frame] / tried[frame] - self._success[frame])
+            if steps[frame] > 0:
+                self._updates[frame] += 1
+                slot = frame * _MEMORY_SLOTS + self._updates[frame] % _MEMORY_SLOTS
+                self._step_means[slot] = squares[frame] / steps[frame]
+                self._rate_means[slot] = rates[frame] / gain[frame]
+
+
+class _PrincipalAxes:
+    """The directions in which the better half of the pack has lately been spread."""
+
+    def __init__(self, width: Array) -> None:
+        self._width = np.where(width > 0, width, 1.0)
+        self._covariance = np.eye(len(width)) / len(width)
+        self._updates = 0
+
+    def update(self, ranked: Array) -> None:
+        n, dim = ranked.shape
+        good = ranked[: max(3, n // 2)]
+        spread = (good - good.sum(axis=0) / len(good)) / self._width
+        scatter = spread.T @ spread
+        rate = min(0.5, n / dim**2)
+        self._covariance += rate * (scatter / (scatter.trace() or 1.0) - self._covariance)
+        if not self._updates % math.ceil(dim / 3):  # the axes turn slowly, and cost dim**3
+            with one_blas_thread():
+                axes = np.linalg.eigh(self._covariance)[1]
+            self.into, self.back = axes / self._width[:, None], axes.T * self._width
+        self._updates += 1
+
+
 class _Chase:
     """What one pack has learnt between its scattering and its collapse."""
 
     def __init__(self, pack: Pack) -> None:
         dim, wolves = pack.box.dim, pack.wolves
-        self.began = pack.progress
-        self.size = len(wolves)
-        # Under constraints, one pack often settles in the wrong region, so several take turns.
-        left = max(1e-9, _HORIZON - self.began)
-        rounds = 3 if wolves.constrained and (pack.maxfev or 0) >= 10_000 else 1
-        self.span = left / max(1, round(left * rounds / _HORIZON))
-        self.last = self.span == left
+        self._began, self._first_size = pack.progress, len(wolves)
+        # Under constraints, one pack often settles in the wrong region, so three take turns.
+        turns = 3 if wolves.constrained and (pack.maxfev or 0) >= 10_000 else 1
+        left = max(1e-9, _HORIZON - self._began)
+        self._turns_left = max(1, round(turns * left / _HORIZON))
+        self._span = left / self._turns_left
         self.archive = np.empty((0, dim))
-        self.step_means = np.full((2, _MEMORY_SLOTS), 0.5)
-        self.rate_means = np.full((2, _MEMORY_SLOTS), 0.5)
-        self.slot = [0, 0]
-        self.success = np.array([0.2, 0.2])
-        self.covariance = np.eye(dim) / dim if 1 < dim <= _MAX_ROTATED_DIM else None
-        self.steps: Array = np.empty(0)
-        self.rates: Array = np.empty(0)
-        self.rotated: Array = np.empty(0, bool)
-        self.scales, self.first_tolerance = np.ones(0), 0.0
+        self.axes = _PrincipalAxes(pack.box.width) if 1 < dim <= _MAX_ROTATED_DIM else None
+        self.settings = _Settings(can_rotate=self.axes is not None)
         if wolves.constrained:
-            broken = np.isfinite(wolves.violations) & (wolves.violations > 0)
-            self.scales = np.array(
-                [
-                    np.median(column[rows]) if rows.any() else 1.0
-                    for column, rows in zip(wolves.violations.T, broken.T, strict=True)
-                ]
-            )
-            totals = np.sort((wolves.violations / self.scales).sum(axis=1))
-            self.first_tolerance = np.nan_to_num(totals[len(totals) // 5], posinf=0.0)
+            self._scales = np.array([_typical(column) for column in wolves.violations.T])
+            totals = np.sort((wolves.violations / self._scales).sum(axis=1))
+            self._first_tolerance = np.nan_to_num(totals[len(totals) // 5], posinf=0.0)
 
     def age(self, pack: Pack) -> float:
-        return (pack.progress - self.began) / self.span
+        return min(1.0, (pack.progress - self._began) / self._span)
+
+    def size(self, pack: Pack) -> int:
+        """Shrink linearly, in pairs, since an odd wolf would leave a worker idle."""
+        last = max(6, pack.size / 4)
+        return 2 * round((self._first_size + (last - self._first_size) * self.age(pack)) / 2)
 
     def judged(self, pack: Pack, wolves: Wolves) -> Wolves:
         """Scale the violations, and forgive a total that falls to 0 by half-time."""
         if not wolves.constrained:
             return wolves
-        total = (wolves.violations / self.scales).sum(axis=1, keepdims=True)
-        tolerance = self.first_tolerance * max(0.0, 1 - 2 * self.age(pack)) ** 5
+        total = (wolves.violations / self._scales).sum(axis=1, keepdims=True)
+        tolerance = self._first_tolerance * max(0.0, 1 - 2 * self.age(pack)) ** 5
         return Wolves(wolves.x, wolves.f, np.where(total > tolerance, total, 0.0))
 
-    def learn(self, improved: Array, gains: Array) -> None:
-        """Move the means of step size and crossover rate to the values that paid."""
-        for frame in (0, 1):
-            tried = self.rotated == frame
-            paid = improved & tried
-            if tried.any():
-                self.success[frame] += 0.1 * (paid.sum() / tried.sum() - self.success[frame])
-            if paid.any():
-                steps, rates, weights = self.steps[paid], self.rates[paid], gains[paid]
-                slot = self.slot[frame] = (self.slot[frame] + 1) % _MEMORY_SLOTS
-                self.step_means[frame, slot] = (weights * steps**2).sum() / (weights * steps).sum()
-                self.rate_means[frame, slot] = (weights * rates).sum() / weights.sum()
+    def is_over(self, pack: Pack) -> bool:
+        x, f = pack.wolves.x, pack.wolves.f
+        if self._turns_left > 1 and self.age(pack) == 1:
+            return True
+        if f[0] == f[-1] and not np.ptp(f) and not pack.wolves.violation.any():
+            return True
+        close = _COLLAPSED * pack.box.width
+        # The first test is only a cheap way to fail the second.
+        return bool((np.abs(x[0] - x[-1]) <= close).all() and (np.ptp(x, axis=0) <= close).all())
+
+
+def _typical(violations: Array) -> float:
+    broken = violations[np.isfinite(violations) & (violations > 0)]
+    return float(np.median(broken)) if len(broken) else 1.0
 
 
 @dataclass(frozen=True)
 class Pursue(Step):
     """Step towards a leader plus a difference of two wolves, and keep the better position.
 
-    This is L-SHADE's scheme (Tanabe and Fukunaga 2014): the leaders are the best 15%, step
-    size and crossover rate follow recent successes, and the pack shrinks over the run.
-    Crossover happens along the box's axes or the pack's principal axes, whichever pays.
-    A pack that collapses is scattered anew. Only comparisons of values are used, so their
-    scale and offset do not matter.
+    The scheme follows L-SHADE: the leaders are the best 15%, step size and crossover rate
+    follow recent successes, and the pack shrinks over the run. Crossover happens along the
+    box's axes or the pack's principal axes, whichever pays. A pack that collapses is scattered
+    anew. Only comparisons of values are used, so their scale and offset do not matter.
     """
 
     def check(self, size: int, dim: int) -> None:
@@ -95,76 +147,41 @@ class Pursue(Step):
     def propose(self, pack: Pack) -> Array:
         if self not in pack.memory:
             pack.memory[self] = _Chase(pack)
-        elif self._is_over(pack, pack.memory[self]):
+        elif pack.memory[self].is_over(pack):
             pack.memory[self] = None
-            size = round(pack.size * math.sqrt(1 - pack.progress))
+            size = 2 * round(pack.size * math.sqrt(1 - pack.progress) / 2)
             return pack.box.sample(max(min(pack.size, 8), size), pack.rng)
-        chase, rng = pack.memory[self], pack.rng
-        x = pack.wolves.x
-        n = len(x)
-        self._draw_settings(chase, n, rng)
-        top = chase.judged(pack, pack.wolves).order()[: max(3, round(_LEADING_SHARE * n))]
-        leader = x[top[rng.integers(len(top), size=n)]]
-        plus = (np.arange(n) + rng.integers(1, n, size=n)) % n
-        donors = np.concatenate([x, chase.archive])
-        minus = (plus + rng.integers(1, len(donors), size=n)) % len(donors)
-        step = chase.steps[:, None] * (leader - x + x[plus] - donors[minus])
-        return midway(pack.box, x + self._cross(pack, chase, step), x)
+        chase: _Chase = pack.memory[self]
+        x, settings = pack.wolves.x, chase.settings
+        (n, dim), donors = x.shape, np.concatenate([x, chase.archive])
+        settings.draw(n, pack.rng)
+        order = chase.judged(pack, pack.wolves).order()
+        choices = [[max(3, round(_LEADING_SHARE * n))], [n - 1], [len(donors) - 1], [dim]]
+        leader, plus, minus, forced = (pack.rng.random((4, n)) * choices).astype(int)
+        plus = (plus + np.arange(1, n + 1)) % n
+        minus = (minus + plus + 1) % len(donors)
+        step = settings.steps[:, None] * (x[order[leader]] - x + x[plus] - donors[minus])
+        crossed = pack.rng.random((n, dim)) < settings.rates[:, None]
+        crossed[np.arange(n), forced] = True
+        taken = step * crossed
+        if chase.axes is not None:
+            rows = settings.rotated
+            chase.axes.update(x[order])
+            taken[rows] = (step[rows] @ chase.axes.into * crossed[rows]) @ chase.axes.back
+        return midway(pack.box, x + taken, x)
 
     def absorb(self, pack: Pack, found: Wolves) -> None:
-        chase = pack.memory[self]
+        chase: _Chase | None = pack.memory[self]
         if chase is None:
             pack.wolves = found
             pack.memory[self] = _Chase(pack)
             return
-        n = len(found)
-        old, new = chase.judged(pack, pack.wolves), chase.judged(pack, found)
-        improved, kept = new.beats(old), old.beats(new)
-        order = (old + new).order()
-        ranks = order.argsort()
-        chase.learn(improved, ranks[:n] - ranks[n:])
-        shrunk = chase.size + (_FINAL_SIZE - chase.size) * min(1.0, chase.age(pack))
-        size = min(n, round(shrunk))
+        n, both = len(found), pack.wolves + found
+        judged = chase.judged(pack, both)
+        old, new, order = judged[:n], judged[n:], judged.order()
+        improved, kept, ranks = new.beats(old), old.beats(new), order.argsort()
+        chase.settings.learn((ranks[:n] - ranks[n:]) * improved)
+        size = min(n, chase.size(pack))
         archive = np.concatenate([chase.archive, pack.wolves.x[improved]])
         chase.archive = archive[pack.rng.permutation(len(archive))[:size]]
-        survives = np.concatenate([kept, ~kept])
-        pack.wolves = (pack.wolves + found)[order[survives[order]][:size]]
-
-    @staticmethod
-    def _draw_settings(chase: _Chase, n: int, rng: np.random.Generator) -> None:
-        plain, turned = (chase.success + 1e-9) ** 2
-        chance = 0.0 if chase.covariance is None else min(0.9, max(0.1, turned / (plain + turned)))
-        chase.rotated = rng.random(n) < chance
-        memory = chase.rotated.astype(int), rng.integers(_MEMORY_SLOTS, size=n)
-        chase.rates = np.clip(chase.rate_means[memory] + 0.1 * rng.standard_normal(n), 0, 1)
-        # A Cauchy distribution cut off at 0, drawn by its quantiles.
-        means = chase.step_means[memory]
-        angles = rng.uniform(np.arctan(-means / 0.1), np.pi / 2)
-        chase.steps = np.clip(means + 0.1 * np.tan(angles), 1e-6, 1)
-
-    @staticmethod
-    def _cross(pack: Pack, chase: _Chase, step: Array) -> Array:
-        """Keep a random part of each step, along the axes of the box or of the pack."""
-        (n, dim), rng, box = step.shape, pack.rng, pack.box
-        crossed = rng.random((n, dim)) < chase.rates[:, None]
-        crossed[np.arange(n), rng.integers(dim, size=n)] = True
-        result = step * crossed
-        if chase.covariance is not None:
-            rows, width = chase.rotated, np.where(box.width > 0, box.width, 1.0)
-            good = pack.wolves.x[: max(3, n // 2)]
-            spread = (good - good.mean(axis=0)) / width
-            with one_blas_thread():
-                scatter = spread.T @ spread
-                rate = min(0.5, n / dim**2)
-                chase.covariance += rate * (scatter / (scatter.trace() or 1.0) - chase.covariance)
-                axes = np.linalg.eigh(chase.covariance)[1]
-                result[rows] = ((step[rows] / width) @ axes * crossed[rows]) @ axes.T * width
-        return result
-
-    @staticmethod
-    def _is_over(pack: Pack, chase: _Chase) -> bool:
-        wolves = pack.wolves
-        if chase.age(pack) >= 1 and not chase.last:
-            return True
-        flat = wolves.f[0] == wolves.f[-1] and not np.ptp(wolves.f) and not wolves.violation.any()
-        return flat or bool((np.ptp(wolves.x, axis=0) <= _COLLAPSED * pack.box.width).all())
+        pack.wolves = both[order[np.concatenate([kept, ~kept])[order]][:size]]

@@ -25,7 +25,9 @@ class Constraints:
 
     def excess(self, x: Array, vectorized: bool) -> Array:
         """Return ``g`` for each point, with shape (n, n_columns)."""
-        columns, equality = [np.empty((len(x), 0))], [np.zeros(0, bool)]
+        if not self.parts:
+            return np.empty((len(x), 0))
+        columns, equality = [], []
         for fun, low, high, takes_batches in self.parts:
             values = _call(fun, x, vectorized or takes_batches)
             if not {low.size, high.size} <= {1, values.shape[1]}:

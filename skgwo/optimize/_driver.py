@@ -111,35 +111,26 @@ class Driver:
         return values, excess
 
     def _evaluate(self, x: Array) -> tuple[Array, Array]:
+        """Return the values and the constraints' excess. A broken batch keeps what finished."""
         task, log, first = self._task, self._log, self._task.run.pack.nfev
-        if log is None:
-            values, missing = np.empty(len(x)), np.ones(len(x), bool)
-        else:
-            values, missing = log.recall(first, x)
-        if task.constraints:
-            excess = task.constraints.excess(x, self._objective.vectorized)
-        else:
-            excess = np.empty((len(x), 0))
-        rows = np.flatnonzero(missing).tolist()
-        if not rows:
+        values, missing = log.recall(first, x) if log else (np.empty(len(x)), np.ones(len(x), bool))
+        excess = task.constraints.excess(x, self._objective.vectorized)
+        rows = missing.nonzero()[0]
+        if not len(rows):
             return values, excess
-        # A vectorized batch arrives whole, so none of it is given up.
-        timed = task.deadline.left < np.inf and not self._objective.vectorized
-        finished = []
+        timed = task.deadline.left < np.inf
         try:
-            if first and task.deadline.passed:
+            if timed and first and task.deadline.passed:
                 raise _OutOfTime
-            with closing(self._objective.stream(x[rows])) as results:
-                for index, value in results:
-                    row = rows[index]
-                    values[row] = value
-                    finished.append(row)
-                    if log is not None:
-                        log.store(first + row, x[row], value)
-                    if timed and len(finished) < len(rows) and task.deadline.passed:
+            with closing(self._objective.stream(x[rows], timed or bool(log))) as results:
+                for chunk, found in results:
+                    finished = rows[chunk]
+                    values[finished], missing[finished] = found, False
+                    if log:
+                        log.store(first + finished, x[finished], values[finished])
+                    if timed and missing.any() and task.deadline.passed:
                         raise _OutOfTime
         except BaseException:
-            missing[finished] = False
             if not missing.all():
                 violations = task.constraints.violations(excess[~missing])
                 task.run.record(x[~missing], values[~missing], violations)

@@ -35,12 +35,12 @@ class EvaluationLog:
                 values[row], missing[row] = known[1], False
         return values, missing
 
-    def store(self, n: int, point: Array, value: float) -> None:
-        """Write evaluation number ``n``."""
-        x = point.tolist()
-        self._journal.append({"n": n, "x": x, "f": value})
-        if n < self._replay_end:  # it fills a gap, and a restart may still follow
-            self._stored[n] = x, value
+    def store(self, numbers: Array, points: Array, values: Array) -> None:
+        """Write evaluations, each with its number in the run."""
+        for n, x, f in zip(numbers.tolist(), points.tolist(), values.tolist(), strict=True):
+            self._journal.append({"n": n, "x": x, "f": f})
+            if n < self._replay_end:  # it fills a gap, and a restart may still follow
+                self._stored[n] = x, f
 
     def replayed(self, nfev: int) -> bool:
         """Tell whether a run with this many evaluations has seen everything stored."""

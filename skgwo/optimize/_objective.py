@@ -1,11 +1,12 @@
 """Calling the user's function on a batch: in a loop, vectorized, or on workers."""
 
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack
 from functools import partial
+from itertools import pairwise, starmap
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from joblib import delayed, effective_n_jobs
@@ -14,8 +15,10 @@ from skgwo._checks import check_callable
 from skgwo.core._types import Array
 from skgwo.runs._pool import results_of, streaming_pool
 
+Chunk: TypeAlias = tuple[slice, Array | list[float]]
+
 # A task should outlast its dispatch, which takes about a millisecond.
-_TASK_SECONDS = 0.05
+_TASK_SECONDS = 0.01
 
 
 class Objective:
@@ -45,29 +48,40 @@ class Objective:
     def __exit__(self, *details: Any) -> None:
         self._resources.__exit__(*details)
 
-    def stream(self, x: Array) -> Generator[tuple[int, float], None, None]:
-        """Yield each row of ``x`` with its value, as it finishes. The rows are given away."""
+    def stream(self, x: Array, promptly: bool) -> Generator[Chunk, None, None]:
+        """Yield rows of ``x`` with their values, as they finish. The rows are given away.
+
+        Unless asked for ``promptly``, a plain loop reports once, at its end or on failing.
+        """
         if self.vectorized:
-            yield from enumerate(_as_values(self._fun(x.T), x).tolist())
+            yield slice(None), _as_values(self._fun(x.T), x)
         elif callable(self._workers):
-            values = self._workers(self._fun, x)
-            yield from zip(range(len(x)), map(_as_value, values), strict=True)
+            for row, value in zip(range(len(x)), self._workers(self._fun, x), strict=True):
+                yield slice(row, row + 1), [_as_value(value)]
         elif self._pool is not None and len(x) > 1:  # one point is quicker here
             yield from self._stream_from_pool(x)
-        else:
+        elif promptly:
             for row, point in enumerate(x):
-                yield row, _as_value(self._fun(point))
+                yield slice(row, row + 1), [_as_value(self._fun(point))]
+        else:
+            fun, values = self._fun, []
+            try:
+                for point in x:
+                    value = fun(point)
+                    values.append(value if isinstance(value, float) else _as_value(value))
+            finally:
+                yield slice(len(values)), values
 
-    def _stream_from_pool(self, x: Array) -> Iterator[tuple[int, float]]:
+    def _stream_from_pool(self, x: Array) -> Iterator[Chunk]:
         worth = min(len(x), len(x) * self._seconds_a_call / _TASK_SECONDS)
         n_workers = effective_n_jobs(self._workers)
         n_tasks = min(len(x), n_workers * max(1, int(worth // n_workers)))
-        chunks = np.array_split(np.arange(len(x)), n_tasks)
-        tasks = (delayed(_evaluate_chunk)(self._fun, x[rows], rows.tolist()) for rows in chunks)
+        chunks = starmap(slice, pairwise(np.linspace(0, len(x), n_tasks + 1).round().astype(int)))
+        tasks = (delayed(_evaluate_chunk)(self._fun, x[rows], rows) for rows in chunks)
         with results_of(self._pool, tasks) as results:
             for rows, values, seconds in results:
-                self._seconds_a_call = seconds / len(rows)
-                yield from zip(rows, values, strict=True)
+                self._seconds_a_call = seconds / len(values)
+                yield rows, values
 
 
 def _call(fun: Callable[..., Any], args: tuple[Any, ...], x: Array) -> Any:
@@ -75,16 +89,14 @@ def _call(fun: Callable[..., Any], args: tuple[Any, ...], x: Array) -> Any:
 
 
 def _evaluate_chunk(
-    fun: Callable[[Array], Any], x: Array, rows: Iterable[int]
-) -> tuple[Iterable[int], list[float], float]:
+    fun: Callable[[Array], Any], x: Array, rows: slice
+) -> tuple[slice, list[float], float]:
     start = time.perf_counter()
     values = [_as_value(fun(point)) for point in np.array(x)]  # joblib may send x read-only
     return rows, values, time.perf_counter() - start
 
 
 def _as_value(value: Any) -> float:
-    if isinstance(value, float):
-        return value
     array = np.asarray(value)
     if array.size != 1 or not hasattr(array.item(), "__float__"):
         raise ValueError(f"fun must return one real number; got {value!r}.")

@@ -100,7 +100,7 @@ class Descent:
     def _value(self, unit: Array) -> Array:
         key = unit.tobytes()
         if key not in self._values:
-            if len(self._values) > 30:  # a line search that long is lost in rounding
+            if len(self._values) > 12:  # a line search that long is lost in rounding
                 raise Enough
             self._values[key] = np.fmin(self._measure(unit[None])[0], np.inf)
         return self._values[key]
@@ -109,6 +109,8 @@ class Descent:
         """Return the derivatives, with one row for the objective and for each constraint."""
         if self._last is not None and np.array_equal(unit, self._last[0]):
             return self._last[1]
+        if self._last is not None and np.abs(unit - self._last[0]).max() < 1e-3 * self._shortest:
+            raise Enough  # such a move is far below what the differences can resolve
         here = self._value(unit)
         self._trail.append(here[0])
         if not np.isfinite(here).all() or self._has_stalled():

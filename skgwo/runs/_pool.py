@@ -1,5 +1,6 @@
 """A joblib pool that hands back each result as soon as it is ready."""
 
+import time
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -21,9 +22,23 @@ def results_of(pool: Parallel, tasks: Iterable[Any]) -> Iterator[Iterable[Any]]:
     """Run tasks, and cancel those left over if the caller stops listening."""
     results = pool(tasks)
     try:
-        yield results
+        yield _without_delay(pool, results)
     finally:
         if hasattr(results, "close"):
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", ".*adjusting the input task iterator")
                 results.close()
+
+
+def _without_delay(pool: Parallel, results: Iterable[Any]) -> Iterator[Any]:
+    """Ask for a result once it is there, since joblib looks only every 10 ms.
+
+    Each batch waits for the one before, so with quick tasks that delay adds up.
+    """
+    for taken, result in enumerate(results, 1):
+        yield result
+        give_up = time.monotonic() + 0.25  # a task that fails is never counted as completed
+        while taken == pool.n_completed_tasks < pool.n_dispatched_tasks:
+            if time.monotonic() > give_up:
+                break
+            time.sleep(0.0005)
