@@ -1,0 +1,22 @@
+import matplotlib
+import pytest
+import support
+from hypothesis import settings
+from sklearn.datasets import make_classification
+
+matplotlib.use("Agg")
+settings.register_profile("quick", derandomize=True, max_examples=30, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def data():
+    return make_classification(
+        120, 8, n_informative=3, n_redundant=0, shuffle=False, random_state=0
+    )
+
+
+@pytest.fixture(autouse=True)
+def forget_fits():
+    support.FITS.clear()
+    support.HOOKS.clear()

@@ -1,0 +1,55 @@
+"""One long run for each front end. As a script: ``long_runs.py KIND N_JOBS CHECKPOINT``."""
+
+import sys
+import time
+
+import numpy as np
+from sklearn.linear_model import Ridge
+from support import HILL_SPACE, HILL_X, Hill, bowl, hill_search, note_fit, outcome
+
+from skgwo import GWOFeatureSelector, gwo_minimize
+
+KINDS = ["search", "racing", "select", "minimize"]
+# The checkpoints in runs/samples belong to these data, estimators, spaces and functions.
+X = (np.arange(400).reshape(40, 10) ** 3 % 257 - 128) / 128
+y = X[:, 2] - X[:, 5] + (np.arange(40) ** 2 % 17 - 8) / 32
+
+
+class Paced(Ridge):
+    def fit(self, X, y):
+        note_fit(X.tobytes())
+        time.sleep(0.001)
+        return super().fit(X, y)
+
+
+def paced_bowl(x):
+    note_fit(x.tobytes())
+    time.sleep(0.001)
+    return bowl(x) + np.sin(9 * x).sum()
+
+
+def make(kind, **options):
+    if kind == "select":
+        defaults = {"n_iter": 30, "cv": 3, "random_state": 0}
+        return GWOFeatureSelector(Paced(), **defaults | options)
+    space = [HILL_SPACE | {"c": [None, (1, 2), "x"]}, {"a": [0.1, 0.3], "c": [Ridge()]}]
+    options = {"n_iter": 30, "racing": kind == "racing"} | options
+    return hill_search(space, Hill(seconds=0.001), **options)
+
+
+def run(kind, n_jobs=1, **options):
+    """Return what must be the same however the run was broken."""
+    if kind != "minimize":
+        fitted = make(kind, n_jobs=n_jobs, **options).fit(
+            *((X, y) if kind == "select" else (HILL_X,))
+        )
+        return repr(outcome(fitted))
+    options = {"maxfev": 320, "rng": 0} | options
+    result = gwo_minimize(paced_bowl, [(-5, 5)] * 2, workers=n_jobs, **options)
+    return result.nfev, result.x.tolist(), result.history.tolist(), result.population.tolist()
+
+
+if __name__ == "__main__":
+    import long_runs  # so that the workers import the classes by name
+
+    long_runs.run(sys.argv[1], int(sys.argv[2]), checkpoint=sys.argv[3])

@@ -1,0 +1,250 @@
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
+
+import long_runs
+import numpy as np
+import pandas as pd
+import pytest
+from long_runs import KINDS, make, run
+from scipy import sparse, stats
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import KFold, cross_validate
+from support import FITS, HILL_SPACE, HILL_X, HOOKS, Hill, Recorded, bowl, hill_search, outcome
+
+from skgwo import gwo_minimize
+from skgwo.runs._fingerprint import fingerprints
+
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.skgwo"
+
+
+def interrupt_after(count):
+    def hook():
+        if len(FITS) == count:
+            HOOKS.remove(hook)
+            raise KeyboardInterrupt
+
+    HOOKS.append(hook)
+
+
+def stored_fits(path):
+    lines = path.read_text().splitlines() if path.exists() else []
+    return [line[9:].split(',"fit"')[0] for line in lines if '"fit":' in line or '"f":' in line]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_resuming_repeats_nothing_and_gives_the_unbroken_result(kind, path):
+    unbroken, needed = run(kind), FITS.copy()
+    FITS.clear()
+    for count in (0, 1, 20, 21, 35):
+        interrupt_after(count)
+        with pytest.raises(KeyboardInterrupt):
+            run(kind, checkpoint=path)
+    assert run(kind, checkpoint=path) == unbroken
+    finished = path.read_bytes()
+    assert run(kind, checkpoint=str(path)) == unbroken
+    assert needed == FITS
+    assert path.read_bytes() == finished
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_unseeded_run_resumes_to_its_own_unbroken_result(kind, path):
+    def options():
+        shuffled = {"random_state": None, "cv": KFold(3, shuffle=True)}
+        return {"rng": None} if kind == "minimize" else shuffled
+
+    unbroken = run(kind, checkpoint=path, **options())
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    assert run(kind, checkpoint=path, **options()) == unbroken
+
+
+@posix
+@pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.parametrize("kind", ["search", "select", "minimize"])
+def test_a_killed_process_resumes(kind, n_jobs, path):
+    unbroken, needed = run(kind), len(FITS)
+    kills = int(os.environ.get("SKGWO_KILLS", "1"))
+    moments = np.random.default_rng(n_jobs).choice(range(1, needed - 15), kills, replace=False)
+    for moment in moments:
+        path.unlink(missing_ok=True)
+        command = [sys.executable, long_runs.__file__, kind, str(n_jobs), path]
+        with subprocess.Popen(command, start_new_session=True) as process:
+            while len(stored_fits(path)) < moment and process.poll() is None:
+                time.sleep(0.002)
+            os.killpg(process.pid, signal.SIGKILL)
+        assert run(kind, n_jobs, checkpoint=path) == unbroken
+        assert len(set(stored_fits(path))) == len(stored_fits(path)) == needed
+
+
+@pytest.mark.parametrize("change", [{"n_iter": 40}, {"n_iter": 40, "strategy": "gwo"}])
+def test_extending_keeps_the_rows_and_the_folds(change, path):
+    options = {"random_state": None, "cv": KFold(3, shuffle=True), "checkpoint": path}
+    first = hill_search(n_iter=20, **options).fit(HILL_X).cv_results_
+    longer = hill_search(**options | change).fit(HILL_X)
+    assert longer.cv_results_["params"][:20] == first["params"]
+    assert len(longer.cv_results_["params"]) == 40
+    assert len(FITS) == len(set(FITS)) == 40 * 3
+    assert len({training_sum for *_, training_sum in FITS}) == 3
+    # An extension resumes like any other run, and a smaller budget loses nothing.
+    path.write_bytes(path.read_bytes()[:-3000])
+    assert outcome(hill_search(**options | change).fit(HILL_X)) == outcome(longer)
+    assert outcome(hill_search(n_iter=5, **options).fit(HILL_X)) == outcome(longer)
+
+
+def test_extending_a_minimization(path):
+    fun = Recorded()
+    results = [
+        gwo_minimize(fun, [(-5, 5)] * 3, strategy="gwo", maxfev=n, checkpoint=path)
+        for n in (100, 300, 300, 50)
+    ]
+    assert [result.nfev for result in results] == [100, 300, 300, 300]
+    assert len(fun.values) == 300
+    assert results[-1].fun == min(fun.values) < results[0].fun
+
+
+def test_without_racing_the_dropped_rows_are_completed(path):
+    raced = hill_search(n_iter=20, racing=True, checkpoint=path).fit(HILL_X).cv_results_
+    whole = hill_search(n_iter=20, checkpoint=path).fit(HILL_X).cv_results_
+    assert raced["dropped"].any()
+    assert whole["params"] == raced["params"]
+    assert len(FITS) == 60
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"X": HILL_X[::-1]}, "data"),
+        ({"estimator": Hill(c=1)}, "estimator"),
+        ({"space": HILL_SPACE | {"a": stats.uniform(0, 2)}}, "param_distributions"),
+        ({"scoring": lambda model, X: 0}, "scoring"),
+        ({"cv": KFold(3, shuffle=True)}, "cv"),
+    ],
+)
+def test_another_search_is_refused_with_the_file_untouched(change, cause, path):
+    hill_search(n_iter=5, checkpoint=path).fit(HILL_X)
+    path.write_bytes(content := path.read_bytes()[:-7])
+    options = {"X": HILL_X} | change
+    X = options.pop("X")
+    with pytest.raises(ValueError, match=f"with different {cause}\\."):
+        hill_search(checkpoint=path, **options).fit(X)
+    assert path.read_bytes() == content
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"fun": lambda x, c: bowl(x) - c}, "objective code"),
+        ({"args": (2,)}, "objective"),
+        ({"bounds": [(0, 2)]}, "bounds"),
+    ],
+)
+def test_another_minimization_is_refused(change, cause, path):
+    call = {"fun": lambda x, c: bowl(x) + c, "bounds": [(0, 1)], "args": (1,)}
+    gwo_minimize(**call, maxfev=9, checkpoint=path)
+    with pytest.raises(ValueError, match=f"with different {cause}"):
+        gwo_minimize(**call | change, maxfev=9, checkpoint=path)
+
+
+def test_fingerprints_follow_content():
+    def variants():
+        frame = pd.DataFrame({"a": ["x", None], "b": [1.0, np.nan]})
+        return [
+            *(frame, frame.rename(columns={"a": "c"}), frame.fillna({"a": "y"})),
+            *(sparse.eye(3), sparse.eye(3, k=1), np.eye(3), np.eye(3).ravel(), ["a", "b"]),
+            *(Ridge(), Ridge(2), Hill(c=Ridge()), Hill(c=Ridge(2)), KFold(3), KFold(4)),
+            *(stats.norm(), stats.norm(1), stats.expon(), np.sum, np.mean, np.sin, np.cos),
+            *(stats.rv_discrete(values=([1, k], [0.5, 0.5])) for k in (2, 3)),
+        ]
+
+    first, second = ([str(fingerprints({"part": v})) for v in variants()] for _ in range(2))
+    assert first == second
+    assert len(set(first)) == len(first)
+
+
+def test_clones_in_nested_cross_validation_cannot_share_a_path(path):
+    with pytest.raises(ValueError, match="with different data"):
+        cross_validate(hill_search(checkpoint=path, refit=True), HILL_X, error_score="raise")
+
+
+@pytest.mark.parametrize("kind", ["search", "select"])
+def test_ctrl_c_leaves_the_results_so_far(kind):
+    unbroken = make(kind).fit(long_runs.X, long_runs.y)
+    candidates = outcome(unbroken)[0]
+    FITS.clear()
+    interrupt_after(3 * 9 + 1)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        unbroken.fit(long_runs.X, long_runs.y)
+    assert outcome(unbroken)[0] == candidates[:9]
+    assert unbroken.stop_reason_ == "interrupted"
+    assert "results of 9 finished candidates" in caught.value.__notes__[0]
+
+
+def test_an_interrupted_search_keeps_no_model_from_an_earlier_fit():
+    search = hill_search(refit=True).fit(HILL_X)
+    interrupt_after(len(FITS) + 7)
+    with pytest.raises(KeyboardInterrupt):
+        search.fit(HILL_X)
+    assert not hasattr(search, "best_estimator_")
+
+
+def test_a_crashed_worker_says_what_was_kept(path, tmp_path):
+    fuse = tmp_path / "fuse"
+
+    class Fragile(Ridge):
+        def fit(self, X, y):
+            if fuse.exists():
+                os._exit(1)
+            return super().fit(X, y)
+
+    space = {"alpha": stats.expon()}
+    search = hill_search(
+        space, Fragile(), n_jobs=2, checkpoint=path, callback=lambda _: fuse.touch()
+    )
+    with pytest.raises(BrokenProcessPool) as caught:
+        search.fit(long_runs.X, long_runs.y)
+    assert "4 finished candidates" in caught.value.__notes__[0]
+    assert len(stored_fits(path)) == 3 * len(search.cv_results_["params"]) == 12
+
+
+@posix
+def test_a_full_disk_says_what_was_kept_and_can_be_resumed(path):
+    import resource
+
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    search = hill_search(checkpoint=path)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (4000, limits[1]))
+    try:
+        with pytest.raises(OSError, match="too large") as caught:
+            search.fit(HILL_X)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert "Could not write to checkpoint" in caught.value.__notes__[0]
+    assert f"{len(search.cv_results_['params'])} finished" in caught.value.__notes__[1]
+    assert outcome(search.fit(HILL_X)) == outcome(hill_search().fit(HILL_X))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("strategy", ["auto", "gwo"])
+def test_version_1_samples_open_whole(kind, strategy, path):
+    """The samples never change. Another strategy stands in for a later release's."""
+    shutil.copy(Path(__file__).parent / "samples" / f"v1-{kind}.skgwo", path)
+    stored = stored_fits(path)
+    if kind == "minimize":
+        nfev, _, history, _ = run(kind, checkpoint=path, strategy=strategy, maxfev=40)
+        assert nfev == len(stored) == 40
+        assert f'"f":{history[-1][1]!r}' in path.read_text()
+    else:
+        data = (long_runs.X, long_runs.y) if kind == "select" else (HILL_X,)
+        fitted = make(kind, n_iter=10, checkpoint=path, strategy=strategy).fit(*data)
+        assert len(outcome(fitted)[0]) == 10
+    assert not FITS

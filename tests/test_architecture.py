@@ -1,0 +1,112 @@
+import ast
+import importlib
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import skgwo
+
+PACKAGE = Path(skgwo.__file__).parent
+MAY_IMPORT = {
+    "_checks": set(),
+    "core": set(),
+    "runs": {"joblib", "tqdm"},
+    "operators": {"core"},
+    "presets": {"core", "operators"},
+    "optimize": {"core", "operators", "presets", "runs", "joblib"},
+    "model_selection": {"core", "operators", "presets", "runs", "joblib", "sklearn", "distributed"},
+    "plot": {"core", "optimize", "matplotlib"},
+    "benchmarks": {"core", "operators", "presets", "runs", "optimize", "plot", "joblib"},
+}
+ANYWHERE = {"_checks", "numpy", "scipy", "threadpoolctl", *sys.stdlib_module_names}
+MODULES = [path for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_point_one_way():
+    for path in MODULES:
+        layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        used = {name.removeprefix("skgwo.").split(".")[0] for name in imports(path)}
+        assert used - ANYWHERE - {layer} <= MAY_IMPORT[layer], path
+
+
+def test_one_module_imports_scikit_learns_private_names():
+    users = {
+        p.name
+        for p in MODULES
+        for name in imports(p)
+        if name.startswith("sklearn") and "._" in name
+    }
+    assert users == {"_sklearn.py"}
+
+
+def signature(function):
+    """Names, kinds and defaults, without annotations, which are free to change."""
+    plain = [
+        p.replace(
+            annotation=p.empty, default=p.default if p.default is p.empty else Shown(p.default)
+        )
+        for p in inspect.signature(function).parameters.values()
+    ]
+    return str(inspect.Signature(plain))
+
+
+class Shown:
+    def __init__(self, value):
+        simple = value is None or isinstance(value, str | int | float) or value == ()
+        self.text = repr(value) if simple else getattr(value, "__name__", "...")
+
+    def __repr__(self):
+        return self.text
+
+
+def public_interface():
+    for module in (
+        "skgwo",
+        *(f"skgwo.{m}" for m in ("core", "operators", "presets", "plot", "benchmarks")),
+    ):
+        namespace = importlib.import_module(module)
+        for name in namespace.__all__:
+            value = getattr(namespace, name)
+            assert value.__doc__, name
+            yield f"{module}.{name}{signature(value)}"
+            for member, held in sorted(vars(value).items()) if inspect.isclass(value) else ():
+                if member.startswith("_") or member in getattr(value, "__dataclass_fields__", ()):
+                    continue
+                if isinstance(held, property):
+                    yield f"{module}.{name}.{member}"
+                elif getattr(held, "__module__", "").startswith("skgwo"):
+                    yield f"{module}.{name}.{member}{signature(getattr(value, member))}"
+
+
+def test_the_public_interface_is_pinned():
+    """Released lines may gain optional arguments, and must otherwise stay as they are."""
+    pinned = Path(__file__).with_name("public_interface.txt").read_text().splitlines()
+    assert list(public_interface()) == pinned
+
+
+@pytest.mark.parametrize(
+    ("call", "advice"),
+    [
+        ("plot.convergence(gwo_minimize(sum, [(0, 1)], maxfev=5))", 'pip install ".[plot]"'),
+        ("get_suite('cec2019')", 'pip install ".[cec2019]"'),
+    ],
+)
+def test_without_the_extras_everything_imports_and_the_fix_is_named(call, advice):
+    program = (
+        "import sys\n"
+        "sys.modules.update(dict.fromkeys(['matplotlib', 'minionpy', 'distributed', 'pandas']))\n"
+        "from skgwo import *; from skgwo import plot; from skgwo.benchmarks import *\n"
+    )
+    done = subprocess.run([sys.executable, "-c", program + call], capture_output=True, text=True)
+    assert advice in done.stderr.splitlines()[-1]

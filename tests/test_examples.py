@@ -1,0 +1,82 @@
+"""Every example script and every snippet of the docs runs."""
+
+import importlib.util
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXTRAS = {
+    "optuna_search": "optuna",
+    "hpo_benchmarks": "hpo_benchmarks",
+    "ioh": "ioh",
+    "distributed": "distributed",
+}
+
+
+def blocks(page, language):
+    return re.findall(
+        f"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+def run_python(arguments, folder):
+    environment = os.environ | {"MPLBACKEND": "Agg", "OMP_NUM_THREADS": "1", "PYTHONUTF8": "1"}
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=folder, env=environment, capture_output=True
+    )
+    assert done.returncode == 0, done.stderr.decode()
+    assert done.stdout or any(folder.iterdir())
+
+
+SCRIPTS = [
+    s for s in sorted(ROOT.glob("examples/*.py")) if s.stem not in ("reporting", "optuna_search")
+]
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
+def test_example(script, tmp_path):
+    source = script.read_text("utf-8")
+    for imported, package in EXTRAS.items():
+        if re.search(
+            f"^(from|import) {imported}", source, re.MULTILINE
+        ) and not importlib.util.find_spec(package):
+            pytest.skip(f"needs {package}")
+    options = (
+        ["--small", "--workers=1"]
+        if "make_parser" in source
+        else ["--small"] * ("--small" in source)
+    )
+    run_python([script, *options], tmp_path)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "python")], ids=lambda page: page.stem
+)
+def test_python_snippets(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(page, "python")), {"__name__": "snippet"})
+    pyplot.close("all")
+
+
+def test_benchmark_commands(tmp_path):
+    lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
+    commands = [shlex.split(line)[1:] for line in lines if line.startswith("python -m skgwo")]
+    assert commands
+    for command in commands:
+        run_python(command, tmp_path)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_and_named_scripts_exist(page):
+    text = page.read_text("utf-8")
+    targets = [page.parent / link for link in re.findall(r"\]\((?!http|#)([^)#]+)", text)]
+    targets += [ROOT / script for script in re.findall(r"(?:examples|tests)/[\w/]+\.py", text)]
+    assert [target for target in targets if not target.exists()] == []

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from long_runs import X, make, y
+from matplotlib import pyplot
+from numpy.testing import assert_array_equal
+from scipy.stats import loguniform, uniform
+from support import HILL_X, bowl, hill_search
+
+from skgwo import gwo_minimize, plot
+from skgwo.benchmarks import Comparison, Trial
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def test_convergence_of_each_front_end_on_given_axes():
+    result, ax = gwo_minimize(bowl, [(-5, 5)] * 2, maxfev=500, rng=0), pyplot.gca()
+    assert plot.convergence(result, ax=ax) is ax
+    assert_array_equal(ax.lines[0].get_xydata()[:-1], result.history)
+    assert ax.get_yscale() in ("log", "symlog")
+    for kind in ("racing", "select"):
+        fitted = make(kind).fit(X, y)
+        curve = plot.convergence(fitted).lines[0].get_ydata()
+        assert (np.diff(curve) >= 0).all()
+        assert fitted.best_score_ in curve
+
+
+def test_parameters_get_log_linear_and_category_axes():
+    space = [{"a": loguniform(1e-6, 1), "b": uniform(1, 1), "c": [10, None, 2]}, {"b": [0.8]}]
+    search = hill_search(space, n_iter=30, strategy="gwo", pack_size=30).fit(HILL_X)
+    a, b, c = plot.parameters(search)
+    assert (a.get_xscale(), b.get_xscale()) == ("log", "linear")
+    assert [label.get_text() for label in c.get_xticklabels()] == ["2", "10", "None"]
+    assert [len(ax.collections[0].get_offsets()) for ax in (a, b)] == [29, 30]
+    with pytest.raises(ValueError, match="no parameter 'bb'"):
+        plot.parameters(search, ["bb"])
+
+
+def test_subset_sizes():
+    selector = make("select").fit(X, y)
+    line = plot.subset_sizes(selector).lines[0]
+    assert_array_equal(line.get_ydata(), selector.best_by_size_["mean_test_score"])
+    with pytest.raises(ValueError, match="Call fit first"):
+        plot.subset_sizes(make("select"))
+
+
+def test_pack_path_follows_the_best_wolf():
+    ax = plot.pack_path(bowl, [(-5, 5)] * 2, [[[4, 4], [-3, 0]], [[1, 1], [2, 2], [3, 3]]])
+    assert ax.lines[0].get_xydata().tolist() == [[-3, 0], [1, 1]]
+
+
+def test_comparison_shows_the_median_error():
+    trials = [
+        Trial("p", "s", run, 2, 1.0, f, 10, ((1, 9.0), (5, f))) for run, f in enumerate([2, 3, 8])
+    ]
+    errors = plot.comparison(Comparison(trials), "p").lines[0].get_ydata()
+    assert (errors[0], errors[-1]) == (8, 2)
