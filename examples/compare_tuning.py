@@ -1,0 +1,194 @@
+"""Compare tuners on live fits, at an equal number of fits."""
+
+import time
+import warnings
+
+import numpy as np
+from optuna_search import OptunaTPE
+from reporting import make_parser, mean_and_error, run_all, show
+from scipy.stats import loguniform, randint, uniform
+from sklearn import datasets
+from sklearn.base import clone
+from sklearn.decomposition import PCA
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.experimental import enable_halving_search_cv  # noqa: F401
+from sklearn.linear_model import RidgeClassifier, SGDClassifier
+from sklearn.model_selection import (
+    HalvingRandomSearchCV,
+    KFold,
+    RandomizedSearchCV,
+    cross_val_score,
+    train_test_split,
+)
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import MinMaxScaler, StandardScaler
+from sklearn.svm import SVC, SVR
+from sklearn.tree import DecisionTreeClassifier
+
+from skgwo import GWOSearchCV
+
+SCALERS = [StandardScaler(), MinMaxScaler()]
+C, GAMMA = loguniform(1e-3, 1e3), loguniform(1e-5, 10)
+
+
+def scaled(model):
+    return Pipeline([("scale", StandardScaler()), ("model", model)])
+
+
+TASKS = {
+    "cancer, SVM": (
+        datasets.load_breast_cancer,
+        scaled(SVC()),
+        {
+            "scale": SCALERS,
+            "model__C": C,
+            "model__gamma": GAMMA,
+            "model__class_weight": [None, "balanced"],
+        },
+    ),
+    "wine, SGD": (
+        datasets.load_wine,
+        scaled(
+            SGDClassifier(
+                penalty="elasticnet",
+                learning_rate="constant",
+                max_iter=30,
+                tol=None,
+                random_state=0,
+            )
+        ),
+        {
+            "model__loss": ["hinge", "log_loss", "modified_huber"],
+            "model__alpha": loguniform(1e-6, 1),
+            "model__l1_ratio": uniform(0, 1),
+            "model__eta0": loguniform(1e-5, 1),
+        },
+    ),
+    "digits, PCA and k-NN": (
+        datasets.load_digits,
+        Pipeline([("pca", PCA(random_state=0)), ("model", KNeighborsClassifier())]),
+        {
+            "pca__n_components": randint(2, 50),
+            "pca__whiten": [False, True],
+            "model__n_neighbors": randint(1, 30),
+            "model__weights": ["uniform", "distance"],
+        },
+    ),
+    "digits, tree": (
+        datasets.load_digits,
+        DecisionTreeClassifier(random_state=0),
+        {
+            "max_depth": randint(2, 20),
+            "min_samples_leaf": randint(1, 30),
+            "max_features": uniform(0.1, 0.9),
+            "ccp_alpha": loguniform(1e-5, 0.1),
+            "criterion": ["gini", "entropy"],
+        },
+    ),
+    "digits, three models (conditional)": (
+        datasets.load_digits,
+        scaled(SVC()),
+        [
+            {"scale": SCALERS, "model": [SVC()], "model__C": C, "model__gamma": GAMMA},
+            {"scale": SCALERS, "model": [RidgeClassifier()], "model__alpha": C},
+            {
+                "scale": SCALERS,
+                "model": [KNeighborsClassifier()],
+                "model__n_neighbors": randint(1, 30),
+            },
+        ],
+    ),
+    "diabetes, SVR (R²)": (
+        datasets.load_diabetes,
+        scaled(SVR()),
+        {
+            "scale": SCALERS,
+            "model__C": C,
+            "model__gamma": GAMMA,
+            "model__epsilon": loguniform(0.1, 100),
+        },
+    ),
+    "diabetes, boosting (R²)": (
+        datasets.load_diabetes,
+        HistGradientBoostingRegressor(max_iter=30, random_state=0),
+        {
+            "learning_rate": loguniform(0.01, 1),
+            "max_leaf_nodes": randint(2, 16),
+            "min_samples_leaf": randint(2, 50),
+            "l2_regularization": loguniform(1e-3, 100),
+            "max_features": uniform(0.2, 0.8),
+        },
+    ),
+}
+TUNERS = {"GWO": GWOSearchCV, "random": RandomizedSearchCV, "halving": None, "TPE": OptunaTPE}
+
+
+def make_tuner(name, model, space, n_iter, n_rows, **options):
+    if name != "halving":
+        return TUNERS[name](model, space, n_iter=n_iter, **options)
+    # Two rounds, on a third of the rows and then on all, make the same number of fits.
+    first = n_iter * 3 // 4
+    return HalvingRandomSearchCV(
+        model, space, n_candidates=first, min_resources=n_rows // 3, **options
+    )
+
+
+def run(task, seed, n_iter, n_random):
+    load, model, space = TASKS[task]
+    X, X_test, y, y_test = train_test_split(
+        *load(return_X_y=True), train_size=0.5, random_state=seed
+    )
+    options = {
+        "cv": KFold(3, shuffle=True, random_state=seed),
+        "random_state": seed,
+        "refit": False,
+    }
+    rows = []
+    warnings.simplefilter("ignore")  # poor candidates do not converge
+    for name in TUNERS:
+        start = time.perf_counter()
+        tuner = make_tuner(name, model, space, n_iter, len(y), **options).fit(X, y)
+        seconds = time.perf_counter() - start
+        best = clone(model).set_params(**clone(tuner.best_params_, safe=False))
+        cv = cross_val_score(best, X, y, cv=options["cv"]).mean()
+        test = best.fit(X, y).score(X_test, y_test)
+        rows.append({"task": task, "tuner": name, "cv": cv, "test": test, "seconds": seconds})
+    for row in rows:
+        row.update(cv_lead=rows[0]["cv"] - row["cv"], test_lead=rows[0]["test"] - row["test"])
+    if n_random:
+        short = make_tuner("GWO", model, space, n_iter * 2 // 5, len(y), **options).fit(X, y)
+        draws = make_tuner("random", model, space, n_random, len(y), **options).fit(X, y)
+        scores = np.sort(np.nan_to_num(draws.cv_results_["mean_test_score"], nan=-1))
+        # The chance that each draw is the best of n, for every n, gives random search's curve.
+        chances = np.diff(np.linspace(0, 1, n_random + 1) ** np.arange(1, n_random + 1)[:, None])
+        rows[0].update(short=short.best_score_, curve=chances @ scores)
+    return rows
+
+
+def show_random_equivalents(ours, n_iter, n_random):
+    print(
+        f"\nCandidates that random search needs to match our {n_iter * 2 // 5} and our {n_iter}\n"
+    )
+    for task, runs in ours.groupby("task", sort=False):
+        curve = np.mean(runs["curve"].tolist(), axis=0)
+        needed = curve.searchsorted([runs["short"].mean(), runs["cv"].mean()]) + 1
+        # Beyond half of the draws, resampling them underrates random search.
+        print(f"{task}:", *(n if n <= n_random // 2 else f">{n_random // 2}" for n in needed))
+
+
+if __name__ == "__main__":
+    parser = make_parser(__doc__, seeds=10)
+    parser.add_argument("--random-draws", type=int, default=0, help="also match random search")
+    args = parser.parse_args()
+    seeds, n_iter, n_random = (1, 5, 6) if args.small else (args.seeds, 50, args.random_draws)
+    cases = [(task, seed, n_iter, n_random) for task in TASKS for seed in range(seeds)]
+    results = run_all(run, cases, args.workers)
+    peers = results[results["tuner"] != "GWO"]
+    show("Cross-validated score", results, "task", "tuner", "cv")
+    show("GWO's lead in it, paired by seed", peers, "task", "tuner", "cv_lead")
+    show("Held-out score", results, "task", "tuner", "test")
+    show("GWO's lead in it, paired by seed", peers, "task", "tuner", "test_lead")
+    show("Seconds", results, "task", "tuner", "seconds", lambda v: mean_and_error(v, 2))
+    if n_random:
+        show_random_equivalents(results[results["tuner"] == "GWO"], n_iter, n_random)

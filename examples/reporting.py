@@ -1,0 +1,36 @@
+"""What the comparisons share: their command line and their tables."""
+
+import argparse
+
+import pandas as pd
+from joblib import Parallel, delayed
+from tqdm import tqdm
+
+
+def make_parser(description, seeds):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--seeds", type=int, default=seeds)
+    parser.add_argument("--workers", type=int, default=-1, help="runs at once; default: all cores")
+    parser.add_argument("--small", action="store_true", help="only check that the script runs")
+    return parser
+
+
+def run_all(function, cases, workers):
+    """Call ``function(*case)``, which returns a list of rows, for each case."""
+    results = Parallel(workers, return_as="generator")(delayed(function)(*case) for case in cases)
+    shown = tqdm(results, total=len(cases), disable=None)
+    return pd.DataFrame([row for rows in shown for row in rows])
+
+
+def mean_and_error(values, digits=4):
+    return f"{values.mean():.{digits}f} ± {values.sem():.{digits}f}"
+
+
+def show(title, frame, rows, columns, value, summarize=mean_and_error):
+    """Print one value as a Markdown table."""
+    table = frame.pivot_table(value, rows, columns, aggfunc=summarize, sort=False)
+    print(f"\n{title}\n")
+    print("|", " | ".join(map(str, [rows, *table.columns])), "|")
+    print("|" + " --- |" * (1 + len(table.columns)))
+    for name, cells in table.iterrows():
+        print("|", " | ".join(map(str, [name, *cells])), "|")
