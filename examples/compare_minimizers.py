@@ -78,7 +78,7 @@ def run(dim, maxfev, number, instance):
 
 
 if __name__ == "__main__":
-    args = make_parser(__doc__, seeds=5).parse_args()
+    args = make_parser(__doc__, seeds=3).parse_args()
     settings, numbers = (SETTINGS[:1], [1, 10]) if args.small else (SETTINGS, range(1, 25))
     cases = [(*s, n, i + 1) for s in settings for n in numbers for i in range(args.seeds)]
     results = run_all(run, cases, args.workers)

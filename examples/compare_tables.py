@@ -8,6 +8,7 @@ from functools import cache, partial
 
 import numpy as np
 from hpo_benchmarks import HPOBench, HPOLib
+from matplotlib import pyplot
 from optuna_search import OptunaTPE
 from reporting import make_parser, run_all, show
 from sklearn.base import BaseEstimator
@@ -16,8 +17,8 @@ from skgwo import GWOSearchCV
 
 TABLES = {name: kind for kind in (HPOBench, HPOLib) for name in kind.available_dataset_names}
 TUNERS = {
-    "GWO": GWOSearchCV,
-    "TPE": OptunaTPE,
+    "GWOSearchCV": GWOSearchCV,
+    "Optuna TPE": OptunaTPE,
     "classic GWO": partial(GWOSearchCV, strategy="gwo"),
     **{f"pack_size={size}": partial(GWOSearchCV, pack_size=size) for size in (1, 8, 16, 32)},
 }
@@ -76,16 +77,31 @@ def run(name, tuners, budgets, seeds):
     return rows
 
 
+def draw(by_seed, path):
+    figure, ax = pyplot.subplots(figsize=(6.4, 3.2), layout="constrained")
+    ax.axhline(1, color="grey", linestyle="--", label="random search")
+    for tuner, runs in by_seed.groupby("tuner", sort=False):
+        regret = runs.groupby("n_iter")["regret"].agg(["mean", "sem"])
+        ax.errorbar(regret.index, regret["mean"], regret["sem"], marker="o", label=tuner)
+    ax.set(xlabel="candidates", ylabel="regret (lower is better)", ylim=(0, None))
+    ax.set(xticks=regret.index, title="12 HPOBench and HPOLib tables")
+    figure.legend(loc="outside right center")
+    figure.savefig(path, dpi=110)
+
+
 if __name__ == "__main__":
     parser = make_parser(__doc__, seeds=20)
     parser.add_argument("--pack-sizes", action="store_true", help="compare values of pack_size")
+    parser.add_argument("--picture", metavar="FILE", help="also save a chart")
     args = parser.parse_args()
     tuners, budgets = list(TUNERS)[:3], (10, 20, 50)
     if args.pack_sizes:
-        tuners, budgets = ["GWO", *list(TUNERS)[3:]], (64,)
+        tuners, budgets = ["GWOSearchCV", *list(TUNERS)[3:]], (64,)
     names, seeds = (list(TABLES)[:1], 2) if args.small else (TABLES, args.seeds)
     results = run_all(run, [(name, tuners, budgets, seeds) for name in names], args.workers)
     by_seed = results.groupby(["tuner", "n_iter", "seed"], sort=False, as_index=False).mean()
     show(
         "Regret", by_seed, "tuner", "n_iter", "regret", lambda v: f"{v.mean():.2f} ± {v.sem():.2f}"
     )
+    if args.picture:
+        draw(by_seed, args.picture)

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import differential_evolution
+from scipy.optimize import differential_evolution, rosen
 from scipy.stats import uniform
 from sklearn.base import BaseEstimator
 from sklearn.datasets import make_regression
@@ -24,9 +24,9 @@ def sphere(x):
     return x @ x
 
 
-def slow_sphere(x):
+def slowly(x, fun):
     time.sleep(0.02)
-    return x @ x
+    return fun(x)
 
 
 def bare_gwo(maxfev, n=50):
@@ -61,9 +61,9 @@ class Sleeper(BaseEstimator):
         return -np.sum((getattr(self, "point", X[0].sum()) - 0.3) ** 2)
 
 
-def seconds(*calls, clock=time.perf_counter):
+def seconds(*calls, clock=time.perf_counter, repeats=None):
     """Time the calls in turn, several times over, and return the least for each."""
-    times = np.empty((REPEATS, len(calls)))
+    times = np.empty((repeats or REPEATS, len(calls)))
     for repeat, index in np.ndindex(times.shape):
         start = clock()
         calls[index]()
@@ -87,7 +87,7 @@ def minimizer_costs(n):
         "default": partial(ours, maxfev=n),
         "differential_evolution": partial(theirs, maxiter=n // 450 - 1),
     }
-    for name, taken in zip(calls, seconds(*calls.values(), clock=time.process_time), strict=True):
+    for name, taken in zip(calls, seconds(*calls.values(), clock=time.process_time, repeats=2 * REPEATS), strict=True):
         print(f"{name}: {1e6 * taken / n:.1f} µs of CPU an evaluation")
     for maxfev in (n, 10 * n):
         [taken] = seconds(partial(ours, maxfev=maxfev))
@@ -99,9 +99,11 @@ def minimizer_costs(n):
             f"{maxfev} evaluations: {taken:.2f} s, peak {peak / 1e6:.2f} MB, "
             f"{len(history)} rows of history"
         )
-    slow = partial(gwo_minimize, slow_sphere, BOUNDS[:10], maxfev=n // 45, rng=0)
-    one, two = seconds(slow, partial(slow, workers=2))
-    print(f"20 ms objective: workers=2 is {one / two:.2f} times as fast")
+    for fun in (sphere, rosen):
+        slow = partial(gwo_minimize, slowly, BOUNDS[:10], (fun,), maxfev=n // 45, rng=0)
+        slow(maxfev=10, workers=2)  # starts the workers
+        one, two = seconds(slow, partial(slow, workers=2), repeats=1)
+        print(f"{fun.__name__} at 20 ms a call: workers=2 is {one / two:.2f} times as fast")
 
 
 def search_costs(scale):

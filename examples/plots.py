@@ -29,7 +29,7 @@ selector = GWOFeatureSelector(SVR(C=30), n_iter=80, cv=3, random_state=0)
 selector.fit(*make_friedman1(200, 20, random_state=0))
 plot.subset_sizes(selector).figure.savefig("subset_sizes.png")
 
-problem, packs = get_problem("ackley", dim=2, shift=1), []
+problem, packs = get_problem("goldstein_price"), []
 result = gwo_minimize(
     problem.fun, problem.bounds, maxiter=25, callback=lambda r: packs.append(r.population), rng=0
 )

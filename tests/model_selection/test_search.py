@@ -120,6 +120,15 @@ def test_folds_are_drawn_once(cv):
     assert len({training_sum for *_, training_sum in FITS}) == 3
 
 
+def test_a_splitter_that_miscounts_is_refused():
+    class Miscounting(KFold):
+        def get_n_splits(self, *args, **kwargs):
+            return 9
+
+    with pytest.raises(ValueError, match=r"inconsistent results\. Expected 9 splits, got 3"):
+        hill_search(cv=Miscounting(3)).fit(HILL_X)
+
+
 def test_beats_random_search_at_equal_fits():
     def regret(kind, seed):
         search = kind(Hill(), HILL_SPACE, n_iter=20, cv=[([0], [1])], random_state=seed)
