@@ -87,7 +87,9 @@ def minimizer_costs(n):
         "default": partial(ours, maxfev=n),
         "differential_evolution": partial(theirs, maxiter=n // 450 - 1),
     }
-    for name, taken in zip(calls, seconds(*calls.values(), clock=time.process_time, repeats=2 * REPEATS), strict=True):
+    for name, taken in zip(
+        calls, seconds(*calls.values(), clock=time.process_time, repeats=2 * REPEATS), strict=True
+    ):
         print(f"{name}: {1e6 * taken / n:.1f} µs of CPU an evaluation")
     for maxfev in (n, 10 * n):
         [taken] = seconds(partial(ours, maxfev=maxfev))
