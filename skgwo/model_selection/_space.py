@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from skgwo.core._types import Array
 from skgwo.model_selection._axes import Axis, Choice, identity, make_axis
@@ -199,6 +200,7 @@ def _check_branch(given: Any) -> None:
 def _definition(given: Any) -> Hashable:
     """Return a key that is equal for two entries which offer the same values."""
     family = getattr(given, "dist", None)
-    if type(family).__module__.startswith("scipy.stats._") and getattr(family, "shapes", None):
+    standard = getattr(stats, str(getattr(family, "name", "")), None)
+    if standard is not None and type(standard) is type(family):  # so its arguments define it
         return type(family), identity(given.args), identity(given.kwds)
     return given if isinstance(given, range) else identity(given)

@@ -227,3 +227,17 @@ def test_bad_input_is_named_before_any_fit(options, message, tmp_path):
         hill_search(checkpoint=tmp_path / "run", **options).fit(HILL_X)
     assert not FITS
     assert not (tmp_path / "run").exists()
+
+
+def test_branches_share_a_coordinate_only_for_equal_distributions():
+    def dim(first, second):
+        return SearchSpace([{"a": first}, {"a": second}], 10, 0).dim
+
+    def histogram(counts):
+        return stats.rv_histogram((counts, [0, 1, 2]), density=True)()
+
+    assert dim(stats.uniform(0, 1), stats.uniform(0, 1)) == 2
+    assert dim(stats.randint(0, 9), stats.randint(0, 9)) == 2
+    assert dim(stats.uniform(0, 1), stats.uniform(0, 2)) == 3
+    assert dim(stats.uniform(0, 1), stats.norm(0, 1)) == 3
+    assert dim(histogram([1, 9]), histogram([9, 1])) == 3
