@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 from optuna_search import OptunaTPE
@@ -121,7 +122,13 @@ TASKS = {
         },
     ),
 }
-TUNERS = {"GWO": GWOSearchCV, "random": RandomizedSearchCV, "halving": None, "TPE": OptunaTPE}
+TUNERS = {
+    "GWO": GWOSearchCV,
+    "random": RandomizedSearchCV,
+    "halving": None,
+    "TPE": OptunaTPE,
+    "GWO, racing": partial(GWOSearchCV, racing=True),
+}
 
 
 def make_tuner(name, model, space, n_iter, n_rows, **options):
@@ -154,6 +161,9 @@ def run(task, seed, n_iter, n_random):
         cv = cross_val_score(best, X, y, cv=options["cv"]).mean()
         test = best.fit(X, y).score(X_test, y_test)
         rows.append({"task": task, "tuner": name, "cv": cv, "test": test, "seconds": seconds})
+        if name == "GWO, racing":
+            folds = [tuner.cv_results_[f"split{k}_test_score"] for k in range(tuner.n_splits_)]
+            rows[-1]["saved"] = np.isnan(folds).mean()
     for row in rows:
         row.update(cv_lead=rows[0]["cv"] - row["cv"], test_lead=rows[0]["test"] - row["test"])
     if n_random:
@@ -190,5 +200,6 @@ if __name__ == "__main__":
     show("Held-out score", results, "task", "tuner", "test")
     show("GWO's lead in it, paired by seed", peers, "task", "tuner", "test_lead")
     show("Seconds", results, "task", "tuner", "seconds", lambda v: mean_and_error(v, 2))
+    print(f"\nRacing saves {results['saved'].mean():.0%} of the fits")
     if n_random:
         show_random_equivalents(results[results["tuner"] == "GWO"], n_iter, n_random)
