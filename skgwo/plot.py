@@ -4,7 +4,8 @@ They need matplotlib, which the ``plot`` extra installs.
 """
 
 import math
-from collections.abc import Callable, Sequence
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -63,7 +64,8 @@ def parameters(
 ) -> Any:
     """Plot the score against each parameter, with later candidates in lighter colours.
 
-    Numbers that span two decades get a log axis, and other values are shown as categories.
+    Numbers that span two decades get a log axis, unless they are drawn uniformly. Other values
+    are shown as categories.
 
     Parameters
     ----------
@@ -80,6 +82,10 @@ def parameters(
     ndarray of matplotlib.axes.Axes
     """
     results, scores, metric = _scores(search, metric)
+    if "params" not in results:
+        raise ValueError(
+            "search must be a hyperparameter search. For a selector, use subset_sizes."
+        )
     candidates = results["params"]
     known = sorted({name for candidate in candidates for name in candidate})
     names = known if names is None else [names] if isinstance(names, str) else names
@@ -94,7 +100,7 @@ def parameters(
     best = np.nan_to_num(scores, nan=-np.inf).argmax()
     for name, panel in zip(names, axes, strict=True):
         rows = np.array([row for row, candidate in enumerate(candidates) if name in candidate])
-        places = _lay_out(panel, [candidates[row][name] for row in rows])
+        places = _lay_out(panel, [candidates[row][name] for row in rows], _is_linear(search, name))
         panel.scatter(places, scores[rows], c=rows, vmin=0, vmax=len(scores), s=20)
         _mark(panel, places[rows == best], scores[rows[rows == best]])
         panel.set(xlabel=name)
@@ -240,12 +246,21 @@ def _scores(fitted: Any, metric: str | None) -> tuple[dict[str, Any], Array, str
     return results, results[f"mean_test_{metric}"], metric
 
 
-def _lay_out(ax: Any, values: list[Any]) -> Array:
+def _is_linear(search: Any, name: str) -> bool:
+    """Tell a parameter that is drawn evenly, and may come close to 0 by chance."""
+    space = getattr(search, "param_distributions", [])
+    given = [branch.get(name) for branch in ([space] if isinstance(space, Mapping) else space)]
+    return any(
+        getattr(getattr(g, "dist", None), "name", "") in ("uniform", "randint") for g in given
+    )
+
+
+def _lay_out(ax: Any, values: list[Any], linear: bool) -> Array:
     """Set up the x axis for a parameter's values, and return their places on it."""
     numeric = [isinstance(value, Real) and not isinstance(value, bool) for value in values]
     if all(numeric):
         places = np.array(values, float)
-        if places.min() > 0 and places.max() >= 100 * places.min():
+        if not linear and places.min() > 0 and places.max() >= 100 * places.min():
             ax.set_xscale("log")
         return places
     texts = [f"{v:.4g}" if number else str(v) for v, number in zip(values, numeric, strict=True)]
@@ -254,7 +269,7 @@ def _lay_out(ax: Any, values: list[Any]) -> Array:
     )
     labels = list(dict.fromkeys(texts[i] for i in order))
     slanted = {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 30 else {}
-    ax.set_xticks(range(len(labels)), [label[:24] for label in labels], **slanted)
+    ax.set_xticks(range(len(labels)), [textwrap.fill(label, 24) for label in labels], **slanted)
     ax.set_xlim(-0.5, len(labels) - 0.5)
     return np.array([labels.index(text) for text in texts])
 

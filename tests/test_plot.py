@@ -58,3 +58,12 @@ def test_comparison_shows_the_median_error():
     ]
     errors = plot.comparison(Comparison(trials), "p").lines[0].get_ydata()
     assert (errors[0], errors[-1]) == (8, 2)
+
+
+def test_a_uniform_parameter_stays_linear_and_long_labels_stay_distinct():
+    space = {"a": uniform(0, 6), "c": ["x" * 30 + "1", "x" * 30 + "2"]}
+    a, c = plot.parameters(hill_search(space, initial_params={"a": 1e-5}).fit(HILL_X))
+    assert a.get_xscale() == "linear"
+    assert len({label.get_text() for label in c.get_xticklabels()}) == 2
+    with pytest.raises(ValueError, match="use subset_sizes"):
+        plot.parameters(make("select").fit(X, y))

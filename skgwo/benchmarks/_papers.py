@@ -12,6 +12,7 @@ from skgwo._checks import check_count, suggest
 from skgwo.benchmarks._runner import Cell, run_cells
 from skgwo.benchmarks._solvers import Solver
 from skgwo.benchmarks.problems import Problem, get_problem
+from skgwo.benchmarks.problems._catalogue import ALIASES
 
 # The fe-GWO paper's figures belong to these versions of two problems.
 _FE_GWO_VERSIONS = {
@@ -67,7 +68,9 @@ def reproduce(
     rows = list(DictReader(text.lower().splitlines()))
     rows = _select(rows, "paper", [paper.replace("_", "-")])
     rows = _select(rows, "table", [str(table)])
-    rows = _select(rows, "function", problems)
+    if problems is not None:
+        listed = [problems] if isinstance(problems, str) else problems
+        rows = _select(rows, "function", [ALIASES.get(name.upper(), name) for name in listed])
     rows = _select(rows, "algorithm", algorithms and [a.replace("_", "-") for a in algorithms])
     cells = [_cell(row, runs, data_dir) for row in rows]
     measured = run_cells(cells, rng, workers, progress, csv).summary()

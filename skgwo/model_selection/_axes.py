@@ -4,10 +4,10 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from skgwo.core._types import Array
 
@@ -159,12 +159,22 @@ class Quantiles(Axis):
 
     def __init__(self, distribution: Any) -> None:
         self._distribution = distribution
+        self._ends = _MARGIN, 1 - _MARGIN
+
+    def trim(self) -> Self:
+        """Cut off the tails in which different quantiles round to one value."""
+        grid = special.expit(special.logit(_MARGIN) * np.linspace(1, -1, 33))
+        values = self._distribution.ppf(grid)
+        distinct = np.flatnonzero(np.diff(values) > 1e5 * np.spacing(np.abs(values[1:])))
+        if len(distinct) and (distinct[0], distinct[-1]) != (0, len(grid) - 2):
+            self._ends = grid[distinct[0]], grid[distinct[-1] + 1]
+        return self
 
     def values(self, unit: Array) -> list[Any]:
         return self._distribution.ppf(self.snap(unit)).tolist()
 
     def snap(self, unit: Array) -> Array:
-        return np.clip(unit, _MARGIN, 1 - _MARGIN)
+        return np.clip(unit, *self._ends)
 
     def locate(self, value: Any) -> float | None:
         low, high = self._distribution.support()
@@ -223,7 +233,7 @@ def _distribution_axis(given: Any, seed: Sequence[int]) -> Axis:
         shift = given.support()[0] - family.xk[0]
         possible = family.pk > 0
         return Choice((family.xk[possible] + shift).tolist(), family.pk[possible])
-    if all(hasattr(given, method) for method in ("ppf", "cdf", "support")):
+    if _has_quantiles(given, family):
         discrete = isinstance(family, stats.rv_discrete)
         tail = _DISCRETE_TAIL if discrete else _MARGIN
         with np.errstate(all="ignore"):
@@ -235,7 +245,18 @@ def _distribution_axis(given: Any, seed: Sequence[int]) -> Axis:
             values = values[given.pmf(values) > _DISCRETE_TAIL]
             return Choice(values.astype(int).tolist(), given.pmf(values))
         if low < high:
-            return IntegerQuantiles(given) if discrete else Quantiles(given)
+            return IntegerQuantiles(given) if discrete else Quantiles(given).trim()
     # Without quantiles, a large sample stands in for the distribution.
     state = np.random.RandomState(np.random.SeedSequence(seed).generate_state(4))
     return Choice([given.rvs(random_state=state) for _ in range(_N_DRAWS)])
+
+
+def _has_quantiles(given: Any, family: Any) -> bool:
+    """SciPy's base classes offer ``ppf`` even where it would recurse, or sum for ever."""
+    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        return all(hasattr(given, method) for method in ("ppf", "cdf", "support"))
+    discrete = isinstance(family, stats.rv_discrete)
+    base = stats.rv_discrete if discrete else stats.rv_continuous
+    names = ("_ppf", "_cdf", "_pmf" if discrete else "_pdf")
+    own = [name for name in names if getattr(type(family), name) is not getattr(base, name)]
+    return bool(own) and not (own == ["_pmf"] and np.isinf(given.support()).any())

@@ -129,7 +129,13 @@ class Engine:
                 self._salvage(error)
                 raise
         rows = self._finished_rows()
-        report_failures([fit for row in rows for fit in row.fits.values()], self.job.error_score)
+        try:
+            fits = [fit for row in rows for fit in row.fits.values()]
+            report_failures(fits, self.job.error_score)
+        except ValueError as error:
+            if journal:
+                error.add_note("skgwo: the checkpoint holds these failures. Delete it to retry.")
+            raise
         self.publish(rows)
 
     def _prepare(self) -> None:
@@ -150,10 +156,7 @@ class Engine:
             "estimator": job.estimator,
             "scoring": (self.owner.scoring, _given(job.score_params), job.error_score),
             "return_train_score": job.return_train_score,
-            "cv": (
-                len(folds),
-                [test.tolist() for _, test in unpack_folds(folds)] if listed else cv,
-            ),
+            "cv": (len(folds), unpack_folds(folds) if listed else cv),
             **self.definition(),
         }
         setup = {"seed": self.seed, "folds": folds}

@@ -36,7 +36,8 @@ class GWOSearchCV(_sklearn.SearchBase):
         The number of fits run at once. It never changes the result.
     refit : bool, str or callable, default=True
         Whether to fit the best candidate on all the data. With several metrics, the name of the
-        one that decides. A callable maps ``cv_results_`` to the best row's index.
+        one that decides. A callable maps ``cv_results_`` to the best row's index; with
+        ``racing`` it sees only the complete rows.
     cv : int, splitter or iterable, optional
         The folds, five by default. They are drawn once, and are the same for every candidate.
     verbose : int, default=0
@@ -217,6 +218,9 @@ class GWOSearchCV(_sklearn.SearchBase):
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = get_tags(self.estimator).target_tags.multi_output
         return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "best_estimator_" if self.refit else "cv_results_")
 
     def _refit(self, job: Job, tasks: _sklearn.TaskTree) -> None:
         # The parameters are cloned too, since they can be estimators.

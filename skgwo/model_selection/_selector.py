@@ -177,6 +177,7 @@ class GWOFeatureSelector(
         self
         """
         X, y = indexable(self._check_table(X, y), y)
+        self._keeps_frames = hasattr(X, "columns") and not _is_numeric(X)
         names = getattr(self, "feature_names_in_", None)
         space = SubsetSpace(
             self.n_features_in_,
@@ -218,11 +219,11 @@ class GWOFeatureSelector(
         Returns
         -------
         array, sparse matrix or DataFrame
-            An array or sparse matrix, unless ``set_output`` asks for a frame. A frame that is
-            not all finite numbers stays a frame, since an array would lose its dtypes.
+            An array or sparse matrix, unless ``set_output`` asks for a frame. Frames stay
+            frames if the one given to `fit` was not all finite numbers.
         """
         check_is_fitted(self)
-        if hasattr(X, "columns") and not _is_numeric(X):
+        if self._keeps_frames and hasattr(X, "columns"):
             validate_data(self, X, reset=False, skip_check_array=True)
             return with_columns(X, tuple(self.get_support(indices=True)))[0]
         return super().transform(X)

@@ -103,10 +103,21 @@ class Tuning(Engine):
         search.cv_results_ = results = self._tabulate(rows, metrics)
         if search.refit or not metrics:
             metric = search.refit if metrics else "score"
-            search.best_index_ = search._pick_best(metric, results)
+            search.best_index_ = self._best_complete(metric, results)
             search.best_params_ = results["params"][search.best_index_]
             if not callable(search.refit):
                 search.best_score_ = results[f"mean_test_{metric}"][search.best_index_]
+
+    def _best_complete(self, metric: Any, results: dict[str, Any]) -> Any:
+        """Hide dropped rows from a callable ``refit``, which does not expect their NaN."""
+        if not np.any(results.get("dropped")):
+            return self.owner._pick_best(metric, results)
+        kept = np.flatnonzero(~results["dropped"])
+        complete = {
+            name: [column[row] for row in kept] if isinstance(column, list) else column[kept]
+            for name, column in results.items()
+        }
+        return kept[self.owner._pick_best(metric, complete)]
 
     def _unguided_sample(self, rng: np.random.Generator) -> list[dict[str, Any]]:
         """Return RandomizedSearchCV's own candidates where guidance could change nothing.

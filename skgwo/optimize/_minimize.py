@@ -13,6 +13,7 @@ from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult
 from skgwo.core import Strategy
 from skgwo.optimize._constraints import as_list
 from skgwo.optimize._minimizer import GWOMinimizer
+from skgwo.optimize._objective import with_args
 
 
 def gwo_minimize(
@@ -64,9 +65,9 @@ def gwo_minimize(
         Seconds after which no further evaluation is waited for. It does not change the plan.
     tol : float, optional
         Stop when the pack spans at most this share of the box in every dimension, or when its
-        values span at most ``tol**2`` of what they did at first. The default is 1e-6 for
-        "adaptive" and "guided" when ``maxiter``, ``maxfev`` and ``f_target`` are all unset,
-        and otherwise 0, which never stops.
+        values stay equal or their span has gradually shrunk by ``tol**4``. The default is 1e-6
+        for "adaptive" and "guided" when ``maxiter``, ``maxfev`` and ``f_target`` are all
+        unset, and otherwise 0, which never stops.
     f_target : float, optional
         Stop after the batch that finds a feasible point this good.
     x0 : array-like of shape (dim,) or (n, dim), optional
@@ -213,11 +214,15 @@ def _from_dict(constraint: Mapping[str, Any]) -> NonlinearConstraint:
     kind, fun, args = constraint.get("type"), constraint["fun"], constraint.get("args", ())
     if kind not in ("eq", "ineq"):
         raise ValueError(f"A dict in constraints needs the type 'eq' or 'ineq'; got {kind!r}.")
-    return NonlinearConstraint(lambda x: fun(x, *args), 0, 0 if kind == "eq" else np.inf)
+    return NonlinearConstraint(with_args(fun, args), 0, 0 if kind == "eq" else np.inf)
 
 
 def _with_result(callback: Callable[..., Any] | None) -> Callable[..., Any] | None:
     """Follow minimize(), whose callback gets only x unless it names intermediate_result."""
     if callback is None or "intermediate_result" in inspect.signature(callback).parameters:
         return callback
-    return lambda result: callback(result.x)
+
+    def observe(result: OptimizeResult) -> None:
+        callback(result.x)  # as there, what it returns does not stop the run
+
+    return observe

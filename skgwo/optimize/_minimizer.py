@@ -70,6 +70,7 @@ constraints, rng
             rng=rng,
         )
         self._told_violations: int | None = None
+        self._checkpoint: str | os.PathLike[str] | None = None  # if it holds the whole run
 
     @property
     def done(self) -> bool:
@@ -122,7 +123,7 @@ constraints, rng
                 f"{self._told_violations or 0}; got {own.shape[1]}."
             )
         excess = task.constraints.excess(task.box.snap(asked), vectorized=False)
-        self._told_violations = own.shape[1]
+        self._told_violations, self._checkpoint = own.shape[1], None
         task.tell(told[:, 0], np.hstack([task.constraints.violations(excess), own]))
 
     def minimize(
@@ -155,10 +156,12 @@ constraints, rng
                 "minimize() cannot compute the violations that were given to tell(). Go on with "
                 "ask() and tell(), or make the minimizer with constraints."
             )
-        if checkpoint is not None and self._task.run.pack.nfev:
+        if checkpoint not in (None, self._checkpoint) and self._task.run.pack.nfev:
             raise RuntimeError("checkpoint needs a new GWOMinimizer; this one has begun its run.")
         objective = Objective(fun, args, vectorized, workers)
-        Driver(self._task, objective, polish, callback, disp).minimize(checkpoint)
+        driver = Driver(self._task, objective, polish, callback, disp)
+        self._checkpoint = checkpoint
+        driver.minimize(checkpoint)
         return self.result
 
 

@@ -32,9 +32,8 @@ class Objective:
             )
         if vectorized and workers != 1:
             raise ValueError("vectorized=True and workers cannot be combined. Choose one.")
-        self.fun = fun
-        self.args = tuple(args) if isinstance(args, tuple | list) else (args,)
-        self._fun = partial(_call, fun, self.args) if self.args else fun
+        self.fun, self.args = fun, _as_tuple(args)
+        self._fun = with_args(fun, self.args)
         self.vectorized, self._workers = vectorized, workers
         self._pool: Any = None
         self._seconds_a_call = np.inf
@@ -82,6 +81,18 @@ class Objective:
             for rows, values, seconds in results:
                 self._seconds_a_call = seconds / len(values)
                 yield rows, values
+
+
+def with_args(fun: Callable[..., Any], args: Any) -> Callable[[Array], Any]:
+    """Return ``x -> fun(x, *args)`` in a form that can be pickled and fingerprinted."""
+    return partial(_call, fun, tuple(args)) if len(args) else fun
+
+
+def _as_tuple(args: Any) -> tuple[Any, ...]:
+    """Unpack what differential_evolution unpacks, and take anything else as one argument."""
+    if isinstance(args, tuple | list) or (isinstance(args, np.ndarray) and args.ndim):
+        return tuple(args)
+    return () if args is None else (args,)
 
 
 def _call(fun: Callable[..., Any], args: tuple[Any, ...], x: Array) -> Any:

@@ -57,7 +57,7 @@ class Descent:
 
     def _solve(self, unit: Array) -> None:
         slopes, level = self._slope(unit), self._value(unit)[0]
-        norms = np.linalg.norm(slopes, axis=1)
+        norms = np.hypot.reduce(np.abs(slopes), axis=1)  # squares could overflow
         if not norms.any():
             return
         scales = np.where(norms > 0, norms, 1.0)
@@ -142,7 +142,8 @@ class Descent:
             with one_blas_thread():
                 curvatures, axes[block] = np.linalg.eigh(self._curvature[block])
             # This step balances the errors from curvature and from rounding.
-            balanced = 4 * np.sqrt(_EPS * abs(value) / np.maximum(curvatures, 1e-200))
+            with np.errstate(over="ignore", under="ignore"):
+                balanced = 4 * np.sqrt(_EPS * abs(value) / np.maximum(curvatures, 1e-300))
             steps[inner] = np.clip(balanced, self._shortest, _LONGEST_DIFFERENCE)
         return axes, np.where(unit < 0.5, steps, -steps)
 

@@ -5,6 +5,7 @@ its dependencies, so they rest on public content and never on pickles or address
 what they cover locks users out of their checkpoints.
 """
 
+import argparse
 import dis
 import functools
 import hashlib
@@ -43,10 +44,16 @@ def _holds_data(value: Any) -> bool:
     return isinstance(value, float | str | tuple) or hasattr(value, "shape") or callable(value)
 
 
+def _is_from_library(definition: Any) -> bool:
+    """Tell the code whose insides may change between releases while its meaning stays."""
+    return (definition.__module__ or "").partition(".")[0] in ("sklearn", "scipy", "numpy", "skgwo")
+
+
 class _Reader:
     def __init__(self) -> None:
         self.bytecode: list[Any] = []
         self._path: list[int] = []
+        self._frozen = 0
 
     def describe(self, value: Any) -> Any:
         if isinstance(value, np.generic):
@@ -55,11 +62,14 @@ class _Reader:
             return repr(value)
         if id(value) in self._path or len(self._path) > _MAX_DEPTH:
             return "..."
+        frozen = type(value).__name__ == "FrozenEstimator"
         self._path.append(id(value))
+        self._frozen += frozen
         try:
             return self._describe_compound(value)
         finally:
             self._path.pop()
+            self._frozen -= frozen
 
     def _describe_compound(self, value: Any) -> Any:
         if isinstance(value, type | types.ModuleType):
@@ -85,6 +95,8 @@ class _Reader:
             return self.describe((value.__func__, value.__self__))
         if isinstance(value, types.FunctionType):
             return self._describe_function(value)
+        if self._frozen and hasattr(value, "get_params"):
+            return type(value).__name__, self.describe((_settings(value), _learnt(value)))
         return type(value).__name__, self.describe(_settings(value))
 
     def _describe_array(self, array: np.ndarray) -> Any:
@@ -94,11 +106,12 @@ class _Reader:
         return array.shape, kind, _digest(np.ascontiguousarray(array).reshape(-1).view(np.uint8))
 
     def _describe_function(self, function: types.FunctionType) -> Any:
-        if (function.__module__ or "").partition(".")[0] in ("sklearn", "scipy", "numpy", "skgwo"):
+        if _is_from_library(function):
             return function.__name__
         self._read_code(function.__code__)
         closed_over = inspect.getclosurevars(function).nonlocals
         data = {name: value for name, value in closed_over.items() if _holds_data(value)}
+        data |= function.__kwdefaults__ or {}
         return function.__name__, self.describe((function.__defaults__, data))
 
     def _read_code(self, code: types.CodeType) -> None:
@@ -120,11 +133,13 @@ def _settings(value: Any) -> Any:
     if hasattr(value, "xk"):  # rv_discrete(values=...)
         return value.xk, value.pk
     if hasattr(value, "_score_func"):
-        return value._score_func, value._sign, value._kwargs
+        return value._score_func, value._sign, value._kwargs, value._response_method
     if isinstance(value, np.random.RandomState | np.random.Generator):
         return None
     if hasattr(value, "__name__"):  # a compiled function
         return value.__name__
+    if isinstance(value, types.SimpleNamespace | argparse.Namespace):
+        return {name: held for name, held in vars(value).items() if name not in _IRRELEVANT}
     if not hasattr(value, "__dict__"):
         return None if " at 0x" in repr(value) else repr(value)
     declared = inspect.signature(type(value).__init__).parameters
@@ -132,12 +147,24 @@ def _settings(value: Any) -> Any:
         given = value.get_params(deep=False)
     else:
         given = {name: held for name, held in vars(value).items() if name in declared}
+        renamed = declared.keys() - given.keys() - {"self"}
+        if renamed and not _is_from_library(type(value)):
+            given |= {name: held for name, held in vars(value).items() if _holds_data(held)}
     # Defaults are left out, so that a parameter added by a later version changes nothing.
     return {
         name: held
         for name, held in given.items()
         if name not in _IRRELEVANT
         and not (name in declared and _is_default(held, declared[name].default))
+    }
+
+
+def _learnt(estimator: Any) -> dict[str, Any]:
+    """Return the arrays, and the parts that hold more, of a fitted estimator."""
+    return {
+        name: getattr(held, "threshold", held)  # a tree's arrays are in a compiled object
+        for name, held in vars(estimator).items()
+        if name.endswith("_") and not isinstance(held, float | dict)  # these can hold timings
     }
 
 

@@ -204,3 +204,11 @@ def test_bad_input_is_named_before_any_fit(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         selector(**options).fit(FRAME, y)
     assert not FITS
+
+
+def test_fit_decides_whether_frames_stay_frames():
+    clean = pd.DataFrame(X).add_prefix("x")
+    gappy = clean.mask(clean > 2)
+    model = make_pipeline(SimpleImputer(), Ridge())
+    assert isinstance(selector(model, n_iter=5).fit(gappy, y).transform(clean), pd.DataFrame)
+    assert isinstance(selector(model, n_iter=5).fit(clean, y).transform(gappy), np.ndarray)

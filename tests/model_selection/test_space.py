@@ -241,3 +241,19 @@ def test_branches_share_a_coordinate_only_for_equal_distributions():
     assert dim(stats.uniform(0, 1), stats.uniform(0, 2)) == 3
     assert dim(stats.uniform(0, 1), stats.norm(0, 1)) == 3
     assert dim(histogram([1, 9]), histogram([9, 1])) == 3
+
+
+class OnlyDraws(stats.rv_continuous):
+    def _rvs(self, size=None, random_state=None):
+        return random_state.uniform(2, 3, size)
+
+
+@pytest.mark.parametrize(
+    "distribution", [OnlyDraws()(), stats.zipf(1.1), stats.beta(0.1, 0.1), stats.beta(1, 0.05)]
+)
+def test_awkward_distributions_fill_the_budget(distribution):
+    search = hill_search({"c": distribution}, n_iter=20).fit(HILL_X)
+    values = {params["c"] for params in search.cv_results_["params"]}
+    low, high = distribution.support()
+    assert len(values) == 20
+    assert low <= min(values) <= max(values) <= high

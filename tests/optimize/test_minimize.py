@@ -280,3 +280,48 @@ def test_an_exception_arrives_with_its_traceback(workers):
 def test_stop_iteration_in_the_objective_is_not_swallowed():
     with pytest.raises(RuntimeError, match="StopIteration"):
         gwo_minimize(lambda x: next(iter(())), BOX)
+
+
+@pytest.mark.parametrize("penalty", [1e15, 1e300])
+def test_leaving_a_penalized_region_is_not_convergence(penalty):
+    rastrigin = get_problem("rastrigin", dim=2).fun
+
+    def fun(x):
+        return penalty if np.abs(x).max() > 2 else rastrigin(x - 1)
+
+    for seed in range(3):
+        assert gwo_minimize(fun, [(-5, 5)] * 2, rng=seed).fun < 1e-8
+
+
+def test_a_very_wide_box_does_not_end_the_run_early():
+    for seed in range(3):
+        assert gwo_minimize(rosen, [(-1e5, 1e5)] * 3, rng=seed).fun < 1e-3
+
+
+@pytest.mark.parametrize(
+    "fun", [lambda x: 0.0, lambda x: max(0, x[0] - 3), lambda x: x[0] ** 2 + 1e6]
+)
+def test_a_flat_minimum_is_a_success(fun):
+    result = gwo_minimize(fun, BOX, rng=0)
+    assert (result.success, result.stop_reason) == (True, "tol")
+    assert result.fun == fun(np.zeros(3))
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e160])
+def test_the_polish_survives_extreme_scales(scale):
+    result = gwo_minimize(lambda x: scale * rosen(x), BOX, maxfev=1000, rng=0)
+    assert rosen(result.x) < 1e-8
+
+
+@pytest.mark.parametrize("args", [None, np.array([1.0, 2.0]), [1.0]])
+def test_args_are_unpacked_as_in_differential_evolution(args):
+    def fun(x, a=0, b=0):
+        return (x[0] - a - b) ** 2
+
+    truth = optimize.differential_evolution(fun, [(-5, 5)], args, rng=0)
+    assert_allclose(gwo_minimize(fun, [(-5, 5)], args, rng=0).x, truth.x, atol=1e-5)
+
+
+def test_as_in_minimize_a_plain_callback_cannot_stop_by_its_value():
+    options = {"bounds": BOX, "callback": lambda x: 1, "options": {"maxfev": 300}}
+    assert optimize.minimize(bowl, [0, 0, 0], method=gwo_method, **options).nfev == 300

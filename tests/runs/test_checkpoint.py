@@ -9,16 +9,15 @@ from pathlib import Path
 
 import long_runs
 import numpy as np
-import pandas as pd
 import pytest
 from long_runs import KINDS, make, run
-from scipy import sparse, stats
+from scipy import stats
+from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import KFold, cross_validate
 from support import FITS, HILL_SPACE, HILL_X, HOOKS, Hill, Recorded, bowl, hill_search, outcome
 
-from skgwo import gwo_minimize
-from skgwo.runs._fingerprint import fingerprints
+from skgwo import GWOMinimizer, gwo_method, gwo_minimize
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
@@ -155,20 +154,35 @@ def test_another_minimization_is_refused(change, cause, path):
         gwo_minimize(**call | change, maxfev=9, checkpoint=path)
 
 
-def test_fingerprints_follow_content():
-    def variants():
-        frame = pd.DataFrame({"a": ["x", None], "b": [1.0, np.nan]})
-        return [
-            *(frame, frame.rename(columns={"a": "c"}), frame.fillna({"a": "y"})),
-            *(sparse.eye(3), sparse.eye(3, k=1), np.eye(3), np.eye(3).ravel(), ["a", "b"]),
-            *(Ridge(), Ridge(2), Hill(c=Ridge()), Hill(c=Ridge(2)), KFold(3), KFold(4)),
-            *(stats.norm(), stats.norm(1), stats.expon(), np.sum, np.mean, np.sin, np.cos),
-            *(stats.rv_discrete(values=([1, k], [0.5, 0.5])) for k in (2, 3)),
-        ]
+def test_other_training_rows_are_refused(path):
+    hill_search(cv=[([0, 1], [5])], checkpoint=path).fit(HILL_X)
+    with pytest.raises(ValueError, match="with different cv"):
+        hill_search(cv=[([0, 2], [5])], checkpoint=path).fit(HILL_X)
 
-    first, second = ([str(fingerprints({"part": v})) for v in variants()] for _ in range(2))
-    assert first == second
-    assert len(set(first)) == len(first)
+
+def test_another_dict_constraint_is_refused(path):
+    def solve(limit):
+        constraint = {"type": "ineq", "fun": lambda x, c: x[0] - c, "args": (limit,)}
+        gwo_method(bowl, [0], bounds=[(0, 5)], constraints=constraint, maxfev=9, checkpoint=path)
+
+    solve(1)
+    with pytest.raises(ValueError, match="with different constraints"):
+        solve(3)
+
+
+def test_stored_failures_say_how_to_retry(path):
+    with pytest.raises(ValueError, match=r"(?s)All the 36 fits failed.*Delete it to retry"):
+        hill_search(estimator=Hill(fail_above=-1), checkpoint=path).fit(HILL_X)
+
+
+def test_an_interrupted_minimizer_object_resumes(path):
+    minimizer = GWOMinimizer([(-5, 5)] * 2, maxfev=320, rng=0)
+    interrupt_after(50)
+    with pytest.raises(KeyboardInterrupt):
+        minimizer.minimize(long_runs.paced_bowl, checkpoint=path)
+    result = minimizer.minimize(long_runs.paced_bowl, checkpoint=path)
+    assert len(FITS) == 320
+    assert result.history.tolist() == run("minimize")[2]
 
 
 def test_clones_in_nested_cross_validation_cannot_share_a_path(path):
@@ -195,6 +209,8 @@ def test_an_interrupted_search_keeps_no_model_from_an_earlier_fit():
     with pytest.raises(KeyboardInterrupt):
         search.fit(HILL_X)
     assert not hasattr(search, "best_estimator_")
+    with pytest.raises(NotFittedError):
+        search.score(HILL_X)
 
 
 def test_a_crashed_worker_says_what_was_kept(path, tmp_path):

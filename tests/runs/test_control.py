@@ -118,3 +118,11 @@ def test_a_time_limit_waits_for_a_candidate_that_works():
     attempts = []
     HOOKS.append(fail_at_first)
     assert hill_search(max_time=0).fit(HILL_X).best_index_ == 1
+
+
+def test_a_callable_refit_cannot_pick_a_dropped_row():
+    options = {"n_iter": 25, "racing": True}
+    plain = hill_search(**options).fit(HILL_X)
+    own = hill_search(refit=lambda results: np.argmax(results["mean_test_score"]), **options)
+    assert plain.cv_results_["dropped"][: plain.best_index_].any()
+    assert own.fit(HILL_X).best_index_ == plain.best_index_

@@ -22,7 +22,7 @@ _DEFINITIONS: dict[str, Scalable | Fixed | Rotated] = {
     **REALWORLD,
     **REALWORLD_VARIANTS,
 }
-_ALIASES = {f"RW{number:02}": name for number, name in enumerate(REALWORLD, start=1)}
+ALIASES = {f"RW{number:02}": name for number, name in enumerate(REALWORLD, start=1)}
 
 
 def get_problem(
@@ -90,8 +90,8 @@ def get_problem(
     >>> get_problem("RW09").name
     'rw_pressure_vessel'
     """
-    name = _match(name, [*_DEFINITIONS, *_ALIASES], kind="problem")
-    name = _ALIASES.get(name, name)
+    name = _match(name, [*_DEFINITIONS, *ALIASES], kind="problem")
+    name = ALIASES.get(name, name)
     dim = _optional_integer(dim, "dim", minimum=1)
     shift = _optional_integer(shift, "shift", minimum=0)
 
