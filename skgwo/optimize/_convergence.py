@@ -16,7 +16,7 @@ class Convergence:
     """Measures how far a pack is from agreeing, whatever the objective's scale and offset."""
 
     def __init__(self) -> None:
-        self.spread = math.inf
+        self.spread = self.least = math.inf
         self._least_gap, self._shrinkage = math.inf, 1.0
         self._plateau, self._visits = math.inf, 0
 
@@ -29,6 +29,7 @@ class Convergence:
         with np.errstate(all="ignore"):
             extent = np.ptp(pack.box.to_unit(pack.box.snap(wolves.x)), axis=0).max()
             self.spread = min(extent, self._by_value(wolves.f))
+        self.least = min(self.least, self.spread)
 
     def _by_value(self, values: Array) -> float:
         """Values settle even where a flat direction keeps the positions apart."""

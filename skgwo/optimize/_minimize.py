@@ -105,7 +105,7 @@ def gwo_minimize(
         ``maxcv``, the largest violation, under constraints; and ``history``, with a row
         ``(nfev, fun)`` for each new best feasible point. ``success`` is False if no feasible
         point had a finite value, the callback stopped the run, or a limit came before ``tol``
-        or ``f_target``.
+        or ``f_target``. For the default ``tol``, 1e-3 is close enough.
 
     See Also
     --------

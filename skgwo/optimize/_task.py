@@ -17,6 +17,8 @@ from skgwo.optimize._convergence import Convergence
 from skgwo.runs._stopping import Deadline
 
 _DEFAULT_TOL = 1e-6
+# A run with no options that gets this close before its budget ends is no failure.
+_NEARLY_CONVERGED = 1e-3
 _MESSAGES = {
     None: "The run has not finished.",
     "f_target": "Reached f_target.",
@@ -57,12 +59,13 @@ class Task:
         self.f_target = None if f_target is None else check_number("f_target", f_target)
         few = self.maxfev is not None and self.maxfev <= _MAX_GUIDED_BUDGET
         self.strategy = presets._resolve(strategy, presets.guided if few else presets.adaptive)
+        self._good_enough = self.tol
         if maxiter is None and maxfev is None:
             self.maxiter = self.strategy.maxiter
             if self.maxiter is None:
                 self.maxfev = min(max(10_000, 5_000 * self.box.dim), 500_000)
             if tol is None and f_target is None and self.strategy.polish:
-                self.tol = _DEFAULT_TOL
+                self.tol, self._good_enough = _DEFAULT_TOL, _NEARLY_CONVERGED
         self._pack_size, self._x0 = pack_size, make_guesses(x0, self.box)
         self.seed, self.seed_is_fixed = draw_seed(rng), isinstance(rng, Integral)
         self.deadline = Deadline(max_time)
@@ -125,8 +128,9 @@ class Task:
 
     def result(self) -> OptimizeResult:
         result, reason = self.snapshot(), self.stop_reason()
-        has_goal = bool(self.tol) or self.f_target is not None
-        success = reason in ("tol", "f_target") or not (has_goal or reason in (None, "callback"))
+        unsettled = bool(self._good_enough and self.convergence.least > self._good_enough)
+        missed = unsettled or self.f_target is not None
+        success = reason in ("tol", "f_target") or not (missed or reason in (None, "callback"))
         message = _MESSAGES[reason]
         if result.fun == np.inf:
             success, message = False, f"The objective was NaN or inf at every point. {message}"

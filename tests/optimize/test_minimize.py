@@ -325,3 +325,11 @@ def test_args_are_unpacked_as_in_differential_evolution(args):
 def test_as_in_minimize_a_plain_callback_cannot_stop_by_its_value():
     options = {"bounds": BOX, "callback": lambda x: 1, "options": {"maxfev": 300}}
     assert optimize.minimize(bowl, [0, 0, 0], method=gwo_method, **options).nfev == 300
+
+
+def test_the_default_budget_fails_only_far_from_convergence():
+    ring = gwo_minimize(lambda x: (x @ x - 1) ** 2, BOX, rng=0)
+    assert ring.success
+    assert ring.fun < 1e-15
+    noise = np.random.default_rng(0)
+    assert not gwo_minimize(lambda x: noise.random(), BOX, rng=0).success
