@@ -28,7 +28,7 @@ def mean_and_error(values, digits=4):
 
 def show(title, frame, rows, columns, value, summarize=mean_and_error):
     """Print one value as a Markdown table."""
-    table = frame.pivot_table(value, rows, columns, aggfunc=summarize, sort=False)
+    table = frame.pivot_table(value, rows, columns, aggfunc=summarize, sort=False, fill_value="")
     print(f"\n{title}\n")
     print("|", " | ".join(map(str, [rows, *table.columns])), "|")
     print("|" + " --- |" * (1 + len(table.columns)))
