@@ -15,6 +15,8 @@ _NOISE_PRIOR = (-4.5, 1.5)
 _DOUBT = 1.3
 # The prior mean rises towards the faces of the box, where the variance alone would lead.
 _BOWL = 0.7
+# Many ties for the best mean a plateau, where a small gain is impossible, so we aim higher.
+_PLATEAU_MARGIN = 0.6
 
 
 class GaussianProcess:
@@ -70,7 +72,9 @@ class GaussianProcess:
         posterior = Posterior(
             features * scale, y - self._bowl(features), options * scale, amplitude, noise
         )
-        mean, best = posterior.mean + self._bowl(options), y.min()
+        ties = np.count_nonzero(y <= y.min() + 1e-9)
+        margin = _PLATEAU_MARGIN * max(0.0, math.log(ties / 3))
+        mean, best = posterior.mean + self._bowl(options), y.min() - margin
         picks: list[int] = []
         for _ in range(count):
             deviation = _DOUBT * np.sqrt(np.maximum(posterior.variance, 1e-12))

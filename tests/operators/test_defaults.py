@@ -64,3 +64,20 @@ def test_the_adaptive_pack_shrinks_and_starts_again_after_a_collapse():
     spans = np.array([np.ptp(pack) for pack in packs])
     assert len(packs[0]) > 30 > 10 >= len(packs[-1])
     assert spans[(spans < 1e-7).argmax() :].max() > 1
+
+
+def test_guided_spends_less_on_a_plateau_for_its_margin(monkeypatch):
+    def ties():
+        values = []
+
+        def flat_bottomed(x):
+            values.append(max(2.0, float(((x - 1) ** 2).sum())))
+            return values[-1]
+
+        for seed in range(4):
+            gwo_minimize(flat_bottomed, [(-5, 5)] * 2, maxfev=40, polish=False, rng=seed)
+        return values.count(2.0)
+
+    with_margin = ties()
+    monkeypatch.setattr("skgwo.operators._gaussian_process._PLATEAU_MARGIN", 0.0)
+    assert 4 <= with_margin < 0.8 * ties()
