@@ -7,7 +7,6 @@ import sys
 from pathlib import Path
 
 import pytest
-from scipy.stats import loguniform
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -30,11 +29,12 @@ def test_randomized_searchs_own_tests(tmp_path):
 SEARCH = {"n_iter": 5, "cv": 2, "random_state": 0, "error_score": "raise"}
 
 
+# No distributions here: their reprs hold addresses, and xdist needs the same ids in each worker.
 @pytest.mark.filterwarnings("ignore")
 @parametrize_with_checks(
     [
-        GWOSearchCV(LogisticRegression(), {"C": loguniform(0.1, 10)}, **SEARCH),
-        GWOSearchCV(Ridge(), {"alpha": loguniform(0.1, 10)}, **SEARCH),
+        GWOSearchCV(LogisticRegression(), {"C": range(1, 100)}, **SEARCH),
+        GWOSearchCV(Ridge(), {"alpha": range(1, 100)}, **SEARCH),
         GWOFeatureSelector(LogisticRegression(), **SEARCH),
         GWOFeatureSelector(Ridge(), **SEARCH),
     ]
