@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
 
 from skgwo._checks import check_callable, check_count
@@ -85,7 +86,7 @@ class Screen(Step):
         y = _modelled_values(pack.wolves)
         if not y.any():  # a plateau says nothing about where to go
             return pack.box.sample(count, pack.rng)
-        options = self._new_moves(pack, known.seen, count)
+        options = _away_from_failures(pack, self._new_moves(pack, known.seen, count), count)
         features = pack.box._features(pack.wolves.x)
         with one_blas_thread():
             if pack.nfev >= 1.1 * known.fitted_at:
@@ -111,6 +112,16 @@ class Screen(Step):
             best, rest = np.split(pack.wolves.order(), [self.max_history // 2])
             latest = np.sort(rest)[len(best) - self.max_history :]
             pack.wolves = pack.wolves[np.sort(np.concatenate([best, latest]))]
+
+
+def _away_from_failures(pack: Pack, options: Array, count: int) -> Array:
+    """Drop options whose nearest wolf failed: to the model, a failure is only a poor value."""
+    failed = pack.wolves.f == np.inf
+    if not failed.any():
+        return options
+    distances = cdist(pack.box._features(options), pack.box._features(pack.wolves.x))
+    safe = ~failed[distances.argmin(axis=1)]
+    return options[safe] if safe.sum() >= count else options
 
 
 def _modelled_values(wolves: Wolves) -> Array:
