@@ -74,8 +74,7 @@ class _PrincipalAxes:
         rate = min(0.5, n / dim**2)
         self._covariance += rate * (scatter / (scatter.trace() or 1.0) - self._covariance)
         if not self._updates % math.ceil(dim / 3):  # the axes turn slowly, and cost dim**3
-            with one_blas_thread():
-                axes = np.linalg.eigh(self._covariance)[1]
+            axes = np.linalg.eigh(self._covariance)[1]
             self.into, self.back = axes / self._width[:, None], axes.T * self._width
         self._updates += 1
 
@@ -166,8 +165,9 @@ class Pursue(Step):
         taken = step * crossed
         if chase.axes is not None:
             rows = settings.rotated
-            chase.axes.update(x[order])
-            taken[rows] = (step[rows] @ chase.axes.into * crossed[rows]) @ chase.axes.back
+            with one_blas_thread():
+                chase.axes.update(x[order])
+                taken[rows] = (step[rows] @ chase.axes.into * crossed[rows]) @ chase.axes.back
         return midway(pack.box, x + taken, x)
 
     def absorb(self, pack: Pack, found: Wolves) -> None:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import TypeAlias
 
 import numpy as np
@@ -45,13 +45,15 @@ class Descent:
         self._last: tuple[Array, Array] | None = None
         self._curvature: Array | None = None
         self._trail: list[float] = []
+        # SLSQP's rounding depends on the number of BLAS threads, so it gets one.
+        self._blas_limit = ExitStack()
 
     @property
     def cut_short(self) -> bool:
         return self._budget < 0
 
     def run(self) -> None:
-        with suppress(Enough), warnings.catch_warnings():
+        with suppress(Enough), warnings.catch_warnings(), self._blas_limit:
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
             self._solve(self._box.to_unit(self._start)[self._free])
 
@@ -95,7 +97,10 @@ class Descent:
         # SLSQP stops a rounding error short of a bound; the clip puts such a point on it.
         units = np.where(np.abs(units - 0.5) > 0.5 - 1e-13, 2 * units - 0.5, units)
         x[:, self._free] = self._box.lower[self._free] + units * self._box.width[self._free]
-        return np.column_stack(self._evaluate(self._box.clip(x)))
+        self._blas_limit.close()  # the objective keeps its own threads
+        measured = np.column_stack(self._evaluate(self._box.clip(x)))
+        self._blas_limit.enter_context(one_blas_thread())
+        return measured
 
     def _value(self, unit: Array) -> Array:
         key = unit.tobytes()
@@ -139,8 +144,7 @@ class Descent:
         inner = np.flatnonzero(np.abs(unit - 0.5) < 0.5 - 10 * _LONGEST_DIFFERENCE)
         if self._curvature is not None and len(inner):
             block = np.ix_(inner, inner)
-            with one_blas_thread():
-                curvatures, axes[block] = np.linalg.eigh(self._curvature[block])
+            curvatures, axes[block] = np.linalg.eigh(self._curvature[block])
             # This step balances the errors from curvature and from rounding.
             with np.errstate(over="ignore", under="ignore"):
                 balanced = 4 * np.sqrt(_EPS * abs(value) / np.maximum(curvatures, 1e-300))

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, rosen
 from support import Recorded, bowl
+from threadpoolctl import ThreadpoolController
 
 from skgwo import gwo_method, gwo_minimize
 from skgwo.benchmarks import get_problem
@@ -333,3 +334,23 @@ def test_the_default_budget_fails_only_far_from_convergence():
     assert ring.fun < 1e-15
     noise = np.random.default_rng(0)
     assert not gwo_minimize(lambda x: noise.random(), BOX, rng=0).success
+
+
+@pytest.mark.parametrize(("dim", "options"), [(3, {"maxfev": 400}), (97, {"pack_size": 500})])
+def test_blas_threads_reach_the_objective_and_do_not_change_the_result(dim, options):
+    blas = ThreadpoolController().select(user_api="blas")
+
+    def run(threads):
+        def checked(x):
+            assert blas.info() == expected
+            return rosen(x)
+
+        with blas.limit(limits=threads):
+            expected = blas.info()
+            result = gwo_minimize(
+                checked, [(-5, 5)] * dim, vectorized=True, rng=0, **{"maxfev": 8000} | options
+            )
+            assert blas.info() == expected
+        return result.x
+
+    assert_array_equal(run(1), run(2))
