@@ -238,7 +238,7 @@ class GWOFeatureSelector(
         ):
             mapping = MethodMapping().add(caller="fit", callee=method)
             router.add(**{name: consumer}, method_mapping=mapping)
-        return router
+        return _sklearn.add_callbacks(router, self)
 
     def __sklearn_tags__(self) -> Any:
         tags, inner = super().__sklearn_tags__(), get_tags(self.estimator)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
+from sklearn import get_config
 from sklearn.base import _fit_context as fit_context
 from sklearn.metrics._scorer import _MultimetricScorer
 from sklearn.model_selection._search import BaseSearchCV
@@ -14,6 +15,7 @@ from sklearn.model_selection._validation import (
 )
 from sklearn.utils import _safe_indexing as safe_indexing
 from sklearn.utils._param_validation import HasMethods, Interval, StrOptions
+from sklearn.utils.metadata_routing import process_routing
 from sklearn.utils.validation import _check_method_params as check_method_params
 
 try:
@@ -24,6 +26,8 @@ except ImportError:  # before 1.9
         """Stands in where scikit-learn has no callbacks."""
 
 
+_ROUTES_TO_CALLBACKS = hasattr(CallbackSupportMixin, "_add_callback_routing")  # from 1.10
+
 __all__ = [
     "BaseSearchCV",
     "CallbackSupportMixin",
@@ -32,6 +36,7 @@ __all__ = [
     "SearchBase",
     "StrOptions",
     "TaskTree",
+    "add_callbacks",
     "check_method_params",
     "fit_and_score",
     "fit_context",
@@ -54,6 +59,22 @@ def takes_sample_weight(scorer: Any) -> bool:
     function = getattr(scorer, "_score_func", None) or getattr(scorer, "_estimator", None)
     function = scorer if function is None else getattr(function, "score", function)
     return "sample_weight" in inspect.signature(function).parameters
+
+
+def add_callbacks(router: Any, owner: Any) -> Any:
+    """Let ``router`` pass metadata to the owner's callbacks, where scikit-learn can."""
+    return owner._add_callback_routing(router) if _ROUTES_TO_CALLBACKS else router
+
+
+def _callback_metadata(owner: Any, params: dict[str, Any]) -> Any:
+    """Return the metadata for each of the callbacks' two hooks."""
+    weights = params.get("sample_weight")
+    if not _ROUTES_TO_CALLBACKS:
+        metadata = None if weights is None else {"sample_weight": weights}
+        return {"on_fit_task_begin": metadata, "on_fit_task_end": metadata}
+    if get_config()["enable_metadata_routing"]:
+        return process_routing(owner, "fit", **params)["callback"]
+    return owner._get_manual_callback_params(weights)
 
 
 class SearchBase(BaseSearchCV):
@@ -83,12 +104,13 @@ class TaskTree:
 
     def __init__(self, owner: Any, X: Any, y: Any, params: dict[str, Any], refits: bool) -> None:
         self._owner, self._root, self._search, self._n_fits = owner, None, None, 0
-        weights = params.get("sample_weight")
-        metadata = None if weights is None else {"sample_weight": weights}
-        self._details = {"estimator": owner, "X": X, "y": y, "metadata": metadata}
         if getattr(owner, "_skl_callbacks", None) or hasattr(owner, "_parent_callback_ctx"):
+            self._metadata = _callback_metadata(owner, params)
+            details = {"estimator": owner, "X": X, "y": y}
+            self._at_begin = details | {"metadata": self._metadata["on_fit_task_begin"]}
+            self._at_end = details | {"metadata": self._metadata["on_fit_task_end"]}
             self._root = owner._init_callback_context(max_subtasks=1 + refits)
-            self._root.call_on_fit_task_begin(**self._details)
+            self._root.call_on_fit_task_begin(**self._at_begin)
 
     @contextmanager
     def search(self, most_fits: int) -> Iterator[None]:
@@ -106,18 +128,19 @@ class TaskTree:
             return {}
         self._n_fits += 1
         context = self._search.subcontext("candidate-split-evaluation", task_id=self._n_fits - 1)
-        return {"caller": self._owner, "callback_ctx": context}
+        routed = {"callback_params": self._metadata} if _ROUTES_TO_CALLBACKS else {}
+        return {"caller": self._owner, "callback_ctx": context} | routed
 
     @contextmanager
     def refit(self, estimator: Any) -> Iterator[None]:
         task = self._root and self._root.subcontext(task_name="refit-with-best-params")
         with task.propagate_callback_context(estimator) if task else nullcontext():
             if task:
-                task.call_on_fit_task_begin(**self._details)
+                task.call_on_fit_task_begin(**self._at_begin)
             yield
         if task:
-            task.call_on_fit_task_end(**self._details)
+            task.call_on_fit_task_end(**self._at_end)
 
     def finish(self) -> None:
         if self._root is not None:
-            self._root.call_on_fit_task_end(**self._details)
+            self._root.call_on_fit_task_end(**self._at_end)

@@ -3,8 +3,12 @@
 import numpy as np
 import pytest
 from long_runs import X, make, y
+from sklearn import config_context
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import RandomizedSearchCV
 from support import FITS, HILL_X, HOOKS, hill_search, outcome
 
+from skgwo import GWOFeatureSelector, GWOSearchCV
 from skgwo.model_selection._racing import Race
 
 both = pytest.mark.parametrize("kind", ["search", "select"])
@@ -51,10 +55,10 @@ def test_a_callback_sees_the_best_and_can_stop(kind):
 
 @both
 def test_scikit_learns_callbacks_hear_of_every_fit(kind):
-    pytest.importorskip("sklearn.callback")
+    callback = pytest.importorskip("sklearn.callback")
     begun, ended = [], []
 
-    class Listener:
+    class Listener(callback.FitCallback):
         def setup(self, estimator, context): ...
 
         def teardown(self, estimator, context): ...
@@ -71,6 +75,50 @@ def test_scikit_learns_callbacks_hear_of_every_fit(kind):
         == sorted(ended)
         == ["candidate-split-evaluation"] * len(FITS) + ["fit", "search"]
     )
+
+
+@pytest.mark.parametrize("routing", [False, True])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_callbacks_get_the_weights_that_randomized_search_gives_them(routing, weighted):
+    callback = pytest.importorskip("sklearn.callback")
+
+    class Listener(callback.FitCallback):
+        def setup(self, estimator, context): ...
+
+        def teardown(self, estimator, context): ...
+
+        def on_fit_task_begin(self, estimator, context): ...
+
+        if hasattr(callback.FitCallback, "_accept_sample_weight"):  # from 1.10
+
+            def _accept_sample_weight(self, hook_name):
+                return hook_name == "on_fit_task_end"
+
+            def on_fit_task_end(self, estimator, context, *, sample_weight=None):
+                self.heard.add((context.task_name, np.sum(sample_weight)))
+
+        else:
+
+            def on_fit_task_end(self, estimator, context, *, metadata=None):
+                self.heard.add((context.task_name, np.sum((metadata or {}).get("sample_weight"))))
+
+    def heard(front_end, *space):
+        model, listener = Ridge(), Listener()
+        listener.heard = set()
+        if routing:
+            model.set_fit_request(sample_weight=True).set_score_request(sample_weight=True)
+            if hasattr(listener, "set_on_fit_task_end_request"):
+                listener.set_on_fit_task_end_request(sample_weight=True)
+        params = {"sample_weight": np.arange(1.0, len(y) + 1)} if weighted else {}
+        front_end(model, *space, n_iter=5, cv=3).set_callbacks(listener).fit(X, y, **params)
+        return listener.heard
+
+    space = {"alpha": range(1, 50)}
+    with config_context(enable_metadata_routing=routing):
+        expected = heard(RandomizedSearchCV, space)
+        assert any(total for _, total in expected) == weighted
+        assert heard(GWOSearchCV, space) == expected
+        assert heard(GWOFeatureSelector) == {e for e in expected if "refit" not in e[0]}
 
 
 @both
