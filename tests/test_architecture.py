@@ -8,11 +8,12 @@ from pathlib import Path
 import pytest
 
 import skgwo
+from skgwo._compat.pickles import MOVED
 
 PACKAGE = Path(skgwo.__file__).parent
 MAY_IMPORT = {
     "_shared": set(),
-    "_legacy": {"core", "operators", "optimize", "model_selection", "feature_selection"},
+    "_compat": {"dask", "distributed", "joblib", "sklearn"},
     "core": set(),
     "runs": {"cloudpickle", "dask", "distributed", "joblib", "tqdm"},
     "operators": {"core"},
@@ -24,7 +25,7 @@ MAY_IMPORT = {
     "plot": {"core", "optimize", "matplotlib"},
     "benchmarks": {"core", "operators", "presets", "runs", "optimize", "plot", "joblib"},
 }
-ANYWHERE = {"_shared", "numpy", "scipy", "threadpoolctl", *sys.stdlib_module_names}
+ANYWHERE = {"_compat", "_shared", "numpy", "scipy", "threadpoolctl", *sys.stdlib_module_names}
 MODULES = [path for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]
 
 
@@ -43,14 +44,22 @@ def test_imports_point_one_way():
         assert used - ANYWHERE - {layer} <= MAY_IMPORT[layer], path
 
 
-def test_one_module_imports_scikit_learns_private_names():
-    users = {
-        p.name
-        for p in MODULES
-        for name in imports(p)
-        if name.startswith("sklearn") and "._" in name
-    }
-    assert users == {"sklearn_compat.py"}
+def test_only_compat_imports_other_libraries_private_names():
+    for path in MODULES:
+        foreign = [name for name in imports(path) if not name.startswith("skgwo")]
+        if package_of(path) != "_compat" and path.name != "_joblib.py":
+            assert not [name for name in foreign if "._" in name], path
+
+
+def test_the_minimizer_does_not_load_scikit_learn():
+    program = "import sys; from skgwo import gwo_minimize; sys.exit('sklearn' in sys.modules)"
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.parametrize("module", MOVED)
+def test_a_moved_module_imports_like_any_other(module):
+    assert importlib.util.find_spec(module).name == module
+    assert MOVED[module].keys() <= vars(importlib.import_module(module)).keys()
 
 
 def package_of(path):
@@ -67,8 +76,7 @@ def test_no_package_imports_anothers_private_names():
             top, package, *inner = [*name.split("."), ""]
             if top == "skgwo" and package != package_of(path):
                 assert not any(map(is_private, inner)), (path, name)
-                is_root = package_of(path) == "__init__"
-                assert not is_private(package) or package == "_shared" or is_root, (path, name)
+                assert not is_private(package) or package in ANYWHERE, (path, name)
 
 
 def test_no_package_reaches_for_anothers_private_attributes():

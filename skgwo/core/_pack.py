@@ -65,6 +65,10 @@ class Pack:
         self.costs: Costs | None = None
         self._leader_rule = leader_rule
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        later = {"pending": state["wolves"].x[:0], "wanted": state["size"], "costs": None}
+        vars(self).update(later | state)  # what pickles of 0.1.0 lack
+
     def elect(self) -> None:
         """Update the leaders from the present pack, by the strategy's rule."""
         self.leaders = self._leader_rule(self.leaders, self.wolves)

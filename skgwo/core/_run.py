@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -52,6 +53,10 @@ class Run:
             self._advance()
         if guesses is not None:
             self._proposal: Array = np.concatenate([guesses, self._proposal[len(guesses) :]])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        later = {"time_used": 0.0, "_absorbed": 0, "_admit": None}
+        vars(self).update(later | state)  # what pickles of 0.1.0 lack
 
     @property
     def out_of_evaluations(self) -> bool:

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from operator import methodcaller
 from typing import Any
 
+from skgwo._compat.sklearn import SklearnCallbacks
 from skgwo.crossval._fitter import Fit, Fitter
 from skgwo.crossval._folds import Fold
 from skgwo.crossval._options import Options
-from skgwo.crossval.sklearn_compat import SklearnCallbacks
 from skgwo.runs import Outcome, Workers, most_at_once
 
 

@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 from sklearn import config_context, get_config
 from sklearn.base import clone
 
+from skgwo._compat.sklearn import fit_and_score
 from skgwo.crossval._folds import Fold
-from skgwo.crossval.sklearn_compat import fit_and_score
 
 #: What scikit-learn's ``_fit_and_score`` returns: scores, times and any error.
 Fit: TypeAlias = dict[str, Any]

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Self
 
+from skgwo._compat.sklearn import Interval, OneOf, StrOptions
 from skgwo._shared import draw_seed
 from skgwo.core import Strategy
-from skgwo.crossval.sklearn_compat import Interval, OneOf, StrOptions
 from skgwo.runs import Deadline
 
 _COUNT = Interval(Integral, 1, None, closed="left")

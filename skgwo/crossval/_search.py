@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from skgwo._compat.sklearn import SklearnCallbacks, count_rows, report_failures
 from skgwo._shared import Array
 from skgwo.core import Costs, Run, Strategy, choose_pack_size
 from skgwo.crossval._admission import Admission
@@ -27,7 +28,6 @@ from skgwo.crossval._scene import Scene
 from skgwo.crossval._standings import Standings
 from skgwo.crossval._table import Row, Table
 from skgwo.crossval._timed import TimedPlan
-from skgwo.crossval.sklearn_compat import SklearnCallbacks, count_rows, report_failures
 from skgwo.runs import Journal, Workers, can_send, choose_workers, progress_bar
 
 # Most models take somewhat more than proportionally longer on more rows.

@@ -9,8 +9,8 @@ from scipy import sparse
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 
+from skgwo._compat.sklearn import safe_indexing
 from skgwo._shared import Array
-from skgwo.crossval.sklearn_compat import safe_indexing
 
 
 def is_frame(X: Any) -> bool:

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.extmath import safe_sparse_dot
 
+from skgwo._compat.sklearn import safe_indexing
 from skgwo._shared import Array
-from skgwo.crossval.sklearn_compat import safe_indexing
 from skgwo.feature_selection._frames import columns_of, is_frame
 
 _MOST_NUMBERS = 20_000_000

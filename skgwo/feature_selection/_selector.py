@@ -16,6 +16,8 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skgwo import presets
+from skgwo._compat import sklearn as sklearn_compat
+from skgwo._compat.sklearn import Interval, StrOptions
 from skgwo._shared import Array
 from skgwo.core import Strategy
 from skgwo.crossval import (
@@ -25,9 +27,7 @@ from skgwo.crossval import (
     Results,
     Search,
     forget_fit,
-    sklearn_compat,
 )
-from skgwo.crossval.sklearn_compat import Interval, StrOptions
 from skgwo.feature_selection._fitter import SubsetFitter, refuse_fixed_columns
 from skgwo.feature_selection._frames import is_frame, must_stay_a_frame, with_columns
 from skgwo.feature_selection._goal import Selection
@@ -264,6 +264,9 @@ class GWOFeatureSelector(
             mapping = MethodMapping().add(caller="fit", callee=method)
             router.add(**{name: consumer}, method_mapping=mapping)
         return sklearn_compat.add_callbacks(router, self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"fit_timeout": None} | state)  # what pickles of 0.1.0 lack
 
     def __sklearn_tags__(self) -> Any:
         tags, inner = super().__sklearn_tags__(), get_tags(self.estimator)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils.metaestimators import available_if
 
+from skgwo._compat.sklearn import SearchBase
 from skgwo._shared import Array
-from skgwo.crossval.sklearn_compat import SearchBase
 
 
 def _offers(name: str, needs: str) -> Callable[[Any], bool]:

@@ -12,6 +12,7 @@ from sklearn.base import clone
 from sklearn.utils import get_tags, indexable
 
 from skgwo import presets
+from skgwo._compat import sklearn as sklearn_compat
 from skgwo.core import Strategy
 from skgwo.crossval import (
     SHARED_CONSTRAINTS,
@@ -21,7 +22,6 @@ from skgwo.crossval import (
     Results,
     Search,
     forget_fit,
-    sklearn_compat,
 )
 from skgwo.model_selection._cv_results import best_complete, metric_names, tabulate
 from skgwo.model_selection._goal import Tuning
@@ -255,6 +255,10 @@ class GWOSearchCV(MarksClones, PredictsWithEnsemble):
             refit()
         callbacks.finish()
         return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        later = {"fit_timeout": None, "constraint": None, "ensemble_size": 1}
+        super().__setstate__(later | state)  # what pickles of 0.1.0 lack
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -4,7 +4,6 @@
 
 from skgwo.core import UniformStart, scan_leaders
 from skgwo.operators._covariance import SampleCovariance
-from skgwo.operators._gaussian_process import GaussianProcess
 from skgwo.operators._initialization import BetaStart, FeasibleStart, LatinStart
 from skgwo.operators._leaders import archive_leaders, current_leaders
 from skgwo.operators._local_search import AxialProbe, Blend, LearnFromNeighbours
@@ -22,7 +21,7 @@ from skgwo.operators._opposition import (
     falling_share,
     rising_share,
 )
-from skgwo.operators._pursuit import Adaptation, Pursue
+from skgwo.operators._pursuit import Pursue
 from skgwo.operators._repair import Repair, ShrinkToFeasible, clip, death_penalty, midway, wrap
 from skgwo.operators._schedules import (
     ExponentialDecay,

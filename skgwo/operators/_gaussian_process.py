@@ -1,6 +1,7 @@
 """A small Gaussian process, several times cheaper to refit than scikit-learn's."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import linalg, optimize, special
@@ -33,6 +34,9 @@ class GaussianProcess:
         length = (_LENGTH_PRIOR[0] + 0.5 * math.log(max(1, dim / 6)), _LENGTH_PRIOR[1])
         self._centre, self._spread = np.array([length] * dim + [_AMPLITUDE_PRIOR, _NOISE_PRIOR]).T
         self._log_parameters = self._centre.copy()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_depth": _BOWL} | state)  # what pickles of 0.1.0 lack
 
     def fit(self, features: Array, y: Array) -> None:
         """Move the scales towards their most probable values, from where they stand."""

@@ -189,3 +189,6 @@ class Pursue(Step):
         archive = np.concatenate([adaptation.archive, pack.wolves.x[improved]])
         adaptation.archive = archive[pack.rng.permutation(len(archive))[:size]]
         pack.wolves = both[order[np.concatenate([kept, ~kept])[order]][:size]]
+
+
+_Chase = Adaptation  # its name in pickles of 0.1.0

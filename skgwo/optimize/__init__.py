@@ -2,8 +2,6 @@
 
 from skgwo.optimize._arguments import make_box
 from skgwo.optimize._constraints import Constraints
-from skgwo.optimize._convergence import Convergence
 from skgwo.optimize._method import gwo_method
-from skgwo.optimize._minimization import Minimization
 from skgwo.optimize._minimize import gwo_minimize
 from skgwo.optimize._minimizer import GWOMinimizer

@@ -23,6 +23,10 @@ class Constraints:
         self.equality = np.zeros(0, bool)  # known once the functions have been called
         self._components: list[tuple[int, Array]] = []
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        given = [NonlinearConstraint(*part[:3]) for part in state["parts"]]
+        vars(self).update({"_components": [], "given": given} | state)  # what pickles of 0.1.0 lack
+
     def __bool__(self) -> bool:
         return bool(self.parts)
 

@@ -1,6 +1,7 @@
 """The test behind ``tol``."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,9 @@ class Convergence:
         self._closest_gap = self._plateau = self._reached_plateau = math.inf
         self._visits = self._plateau_since = 0
         self._was_uneven = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(Convergence()) | state)  # what pickles of 0.1.0 lack
 
     def update(self, pack: Pack) -> None:
         """Set ``spread``: the pack's extent over the box's, or the like for its values."""

@@ -73,6 +73,10 @@ class Minimization:
         self.is_watched = False
         self.begin()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        later = {"flow": None, "atol": 0.0, "is_watched": False, "gradient_at": None}
+        vars(self).update(later | state)  # what pickles of 0.1.0 lack
+
     def begin(self, earlier: Array | None = None) -> None:
         """Start the run afresh. Points evaluated ``earlier`` come first, and all fit in."""
         guesses, maxfev = self._x0, self.maxfev

@@ -3,7 +3,6 @@
 import math
 import time
 import warnings
-from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
@@ -16,7 +15,7 @@ import numpy as np
 
 from skgwo._shared import Array, check_callable
 from skgwo.optimize._arguments import unmasked
-from skgwo.runs import Workers, choose_workers
+from skgwo.runs import Dispatcher, Task, Workers, choose_workers
 
 Chunk: TypeAlias = tuple[slice, Array | list[float]]
 
@@ -101,25 +100,17 @@ class Objective:
         worth = min(len(x), len(x) * self._seconds_a_call / _TASK_SECONDS)
         n_tasks = min(len(x), pool.size * max(1, int(worth // pool.size)))
         edges = np.linspace(0, len(x), n_tasks + 1).round().astype(int)
-        waiting, retried = deque(starmap(slice, pairwise(edges))), []
-        try:
-            while waiting or pool.n_busy:
-                while waiting and pool.n_busy < pool.size:
-                    rows = waiting.popleft()
-                    pool.submit(rows, partial(_evaluate_chunk, x[rows]))
-                if (outcome := pool.wait(seconds_left())) is None:
-                    raise Halt("max_time")
-                if outcome.death is None:
-                    values, seconds = outcome.value
-                    self._seconds_a_call = seconds / len(values)
-                    yield outcome.key, values
-                elif outcome.key in retried:
+        chunks = starmap(slice, pairwise(edges))
+        tasks = (Task(rows, partial(_evaluate_chunk, x[rows])) for rows in chunks)
+        with Dispatcher(pool, lambda _: next(tasks, None), seconds_left) as outcomes:
+            for outcome in outcomes:
+                if outcome.death is not None:
                     raise BrokenProcessPool(f"fun killed its worker ({outcome.death}).")
-                else:  # the worker may have died of something else
-                    retried.append(outcome.key)
-                    waiting.appendleft(outcome.key)
-        finally:
-            pool.cancel()
+                values, seconds = outcome.value
+                self._seconds_a_call = seconds / len(values)
+                yield outcome.key, values
+            if pool.n_busy:
+                raise Halt("max_time")
 
 
 def with_args(fun: Callable[..., Any], args: Any) -> Callable[[Array], Any]:

@@ -14,9 +14,9 @@ from sklearn.base import is_classifier, is_regressor
 from sklearn.exceptions import FitFailedWarning
 from sklearn.utils import column_or_1d
 
+from skgwo._compat.sklearn import count_rows
 from skgwo._shared import Array
 from skgwo.crossval import Fitter, Options, Row, Search
-from skgwo.crossval.sklearn_compat import count_rows
 from skgwo.model_selection._metric import SteeringMetric
 from skgwo.model_selection.ensemble._choice import choose_members
 from skgwo.model_selection.ensemble._held_out import PredictingFitter

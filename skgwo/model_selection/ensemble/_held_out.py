@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from skgwo._compat.sklearn import safe_split
 from skgwo._shared import Array
 from skgwo.crossval import Fit, Fitter, Fold, as_indices
-from skgwo.crossval.sklearn_compat import safe_split
 from skgwo.model_selection.ensemble._votes import PROBABILITIES, VALUES, kind_of, votes_of
 
 _MOST_ROWS, _MOST_NUMBERS = 20_000, 100_000

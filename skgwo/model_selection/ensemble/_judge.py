@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 
+from skgwo._compat.sklearn import check_method_params, one_metric, safe_indexing
 from skgwo._shared import Array
 from skgwo.crossval import Fitter
-from skgwo.crossval.sklearn_compat import check_method_params, one_metric, safe_indexing
 from skgwo.model_selection.ensemble._votes import as_margins
 
 

@@ -10,7 +10,7 @@ import cloudpickle
 from joblib import Parallel
 
 from skgwo.runs.workers import _parcel
-from skgwo.runs.workers._base import Outcome, Task, Workers
+from skgwo.runs.workers._base import Job, Outcome, Workers
 from skgwo.runs.workers._joblib import (
     MultiprocessingBackend,
     as_joblib_task,
@@ -43,7 +43,7 @@ class BackendWorkers(Workers):
         self.cancel()
         self._resources.close()
 
-    def _launch(self, task: Task) -> None:
+    def _launch(self, task: Job) -> None:
         call: tuple[Any, ...] = task.call, self._payload
         if self._folder:
             call = _parcel.call_on, self._folder, cloudpickle.dumps(task.call)
@@ -53,7 +53,7 @@ class BackendWorkers(Workers):
             callback=lambda result: self._finished.put((task, result)),
         )
 
-    def _collect(self, task: Task, result: Any) -> Outcome:
+    def _collect(self, task: Job, result: Any) -> Outcome:
         if self._backend.supports_retrieve_callback:
             [(value, error)] = self._backend.retrieve_result_callback(result)
         else:

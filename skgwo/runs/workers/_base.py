@@ -25,7 +25,7 @@ class Outcome:
 
 
 @dataclass(eq=False)
-class Task:
+class Job:
     key: Any
     call: Callable[[Any], Any]
     limit: float
@@ -49,8 +49,8 @@ class Workers(ABC):
 
     def __init__(self, size: int, payload: Any) -> None:
         self.size, self._payload = size, payload
-        self._running: list[Task] = []
-        self._finished: SimpleQueue[tuple[Task, Any]] = SimpleQueue()
+        self._running: list[Job] = []
+        self._finished: SimpleQueue[tuple[Job, Any]] = SimpleQueue()
 
     def __enter__(self) -> Self:
         return self
@@ -66,7 +66,7 @@ class Workers(ABC):
         self, key: Any, call: Callable[[Any], Any], limit: float | None = None, alone: bool = False
     ) -> None:
         """Start a task that may take ``limit`` seconds; if ``alone``, with a worker to itself."""
-        task = Task(key, call, math.inf if limit is None else limit, alone)
+        task = Job(key, call, math.inf if limit is None else limit, alone)
         self._launch(task)
         self._running.append(task)
 
@@ -99,20 +99,20 @@ class Workers(ABC):
                 self._abandon(self._running.pop())
 
     @abstractmethod
-    def _launch(self, task: Task) -> None:
+    def _launch(self, task: Job) -> None:
         """Start a task, and have ``(task, result)`` put into ``_finished`` when it ends."""
 
     @abstractmethod
-    def _collect(self, task: Task, result: Any) -> Outcome | None:
+    def _collect(self, task: Job, result: Any) -> Outcome | None:
         """Return an ended task's outcome, or None if it was started again."""
 
-    def _end(self, task: Task) -> None:  # noqa: B027
+    def _end(self, task: Job) -> None:  # noqa: B027
         """Stop a running task by force."""
 
-    def _is_crowded(self, task: Task) -> bool:
+    def _is_crowded(self, task: Job) -> bool:
         return False
 
-    def _abandon(self, task: Task) -> None:
+    def _abandon(self, task: Job) -> None:
         self._end(task)
 
     def _look_around(self) -> None:  # noqa: B027
@@ -127,8 +127,8 @@ class Inline(Workers):
     def __init__(self, payload: Any) -> None:
         super().__init__(1, payload)
 
-    def _launch(self, task: Task) -> None:
+    def _launch(self, task: Job) -> None:
         self._finished.put((task, None))
 
-    def _collect(self, task: Task, result: Any) -> Outcome:
+    def _collect(self, task: Job, result: Any) -> Outcome:
         return Outcome(task.key, task.call(self._payload))

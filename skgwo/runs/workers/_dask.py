@@ -18,7 +18,7 @@ import dask
 from distributed import KilledWorker, LocalCluster, get_client
 from joblib import parallel_config
 
-from skgwo.runs.workers._base import Outcome, Task, Workers
+from skgwo.runs.workers._base import Job, Outcome, Workers
 
 _SURVEY_SECONDS, _SECONDS_TO_GO = 0.5, 60
 _TOPIC = "skgwo"
@@ -38,9 +38,9 @@ class _Worker:
     n_threads: int
     #: The data belong to our client, so the cluster frees them even if this process is killed.
     data: Any = None
-    tasks: list[Task] = field(default_factory=list)
+    tasks: list[Job] = field(default_factory=list)
     #: Tasks that ran beside another, and so cannot be blamed alone.
-    crowded: set[Task] = field(default_factory=set)
+    crowded: set[Job] = field(default_factory=set)
     ended_by_us: bool = False
 
     @property
@@ -88,14 +88,14 @@ class DaskWorkers(Workers):
             if self._listens:
                 self._client.unsubscribe_topic(_TOPIC)
 
-    def _launch(self, task: Task) -> None:
+    def _launch(self, task: Job) -> None:
         if task.limit < math.inf and not self._listens:
             self._client.subscribe_topic(_TOPIC, self._note_start)
             self._listens = True
         task.place, task.future, task.started = None, None, math.inf
         self._place(task)
 
-    def _place(self, task: Task) -> None:
+    def _place(self, task: Job) -> None:
         """Send a task to the emptiest worker. Without one, it waits for `_look_around`."""
         free = sorted(
             (worker for worker in self._workers.values() if worker.room),
@@ -134,14 +134,14 @@ class DaskWorkers(Workers):
         else:
             threading.Thread(target=self._fetch, args=(task, task.future), daemon=True).start()
 
-    def _fetch(self, task: Task, future: Any) -> None:
+    def _fetch(self, task: Job, future: Any) -> None:
         """Wait in a thread, since a worker that hangs or dies never hands over its result."""
         try:
             self._finished.put((task, (future, future.result(), None)))
         except BaseException as error:
             self._finished.put((task, (future, None, error)))
 
-    def _collect(self, task: Task, result: Any) -> Outcome | None:
+    def _collect(self, task: Job, result: Any) -> Outcome | None:
         future, value, error = result
         if future is not task.future:  # word of an earlier attempt
             self._running.append(task)
@@ -161,10 +161,10 @@ class DaskWorkers(Workers):
         self._running.append(task)
         return None
 
-    def _is_crowded(self, task: Task) -> bool:
+    def _is_crowded(self, task: Job) -> bool:
         return task in task.place.crowded
 
-    def _end(self, task: Task) -> None:
+    def _end(self, task: Job) -> None:
         worker: _Worker = task.place
         if not worker.ended_by_us:
             worker.ended_by_us = True
@@ -177,7 +177,7 @@ class DaskWorkers(Workers):
         with suppress(Exception):  # it has died by itself, or the cluster is going down
             self._client.restart_workers([address], raise_for_error=False)
 
-    def _abandon(self, task: Task) -> None:
+    def _abandon(self, task: Job) -> None:
         """Restart a worker, which may be serving others, only for a fit that could hang."""
         if task.future is not None:
             task.future.cancel()

@@ -13,7 +13,7 @@ from typing import Any, Self
 import cloudpickle
 
 from skgwo.runs.workers import _parcel
-from skgwo.runs.workers._base import Outcome, Task, Workers
+from skgwo.runs.workers._base import Job, Outcome, Workers
 from skgwo.runs.workers._joblib import TerminatedWorkerError, as_joblib_task, loky, thread_limits
 
 _IDLE_SECONDS = 300
@@ -71,7 +71,7 @@ class Processes(Workers):
                 _spare.append(process)
         _parcel.discard(self._folder)
 
-    def _launch(self, task: Task) -> None:
+    def _launch(self, task: Job) -> None:
         # Pickled here, since loky would do it in another thread, while the arguments may change.
         call = cloudpickle.dumps(task.call)
         call = as_joblib_task(self._backend, _parcel.call_on, self._folder, call)
@@ -85,7 +85,7 @@ class Processes(Workers):
         task.place.loaded.add_done_callback(task.start)
         task.future.add_done_callback(lambda future: self._finished.put((task, future)))
 
-    def _collect(self, task: Task, result: Any) -> Outcome:
+    def _collect(self, task: Job, result: Any) -> Outcome:
         if isinstance(error := result.exception(), TerminatedWorkerError):
             task.place.kill()
             code = re.search(r"exit codes of the workers are \{(.+?)\}", str(error))
@@ -93,7 +93,7 @@ class Processes(Workers):
         self._idle.append(task.place)
         return Outcome(task.key, result.result()[0])
 
-    def _end(self, task: Task) -> None:
+    def _end(self, task: Job) -> None:
         task.place.kill()
 
     def _start_process(self) -> _Process:
