@@ -5,9 +5,10 @@ import time
 
 import numpy as np
 from sklearn.linear_model import Ridge
+from sklearn.neighbors import KNeighborsRegressor
 from support import HILL_SPACE, HILL_X, Hill, bowl, hill_search, note_fit, outcome
 
-from skgwo import GWOFeatureSelector, gwo_minimize
+from skgwo import GWOFeatureSelector, GWOSearchCV, gwo_minimize
 
 KINDS = ["search", "racing", "select", "minimize"]
 # The checkpoints in runs/samples belong to these data, estimators, spaces and functions.
@@ -20,6 +21,22 @@ class Paced(Ridge):
         note_fit(X.tobytes())
         time.sleep(0.001)
         return super().fit(X, y)
+
+
+class NotedNeighbors(KNeighborsRegressor):
+    def fit(self, X, y):
+        note_fit(len(X))
+        return super().fit(X, y)
+
+
+class Fragile(Hill):
+    """Refuses a large a, as a bad setting. With a small b, it runs out of memory."""
+
+    def fit(self, X, y=None):
+        super().fit(X, y)
+        if self.b < 0.3:
+            raise MemoryError
+        return self
 
 
 def paced_bowl(x):
@@ -35,6 +52,16 @@ def make(kind, **options):
     space = [HILL_SPACE | {"c": [None, (1, 2), "x"]}, {"a": [0.1, 0.3], "c": [Ridge()]}]
     options = {"n_iter": 30, "racing": kind == "racing"} | options
     return hill_search(space, Hill(seconds=0.001), **options)
+
+
+def ensemble_search(**options):
+    space = {"n_neighbors": range(1, 13), "p": [1, 2]}
+    defaults = {"n_iter": 10, "cv": 3, "random_state": 0, "ensemble_size": 3}
+    return GWOSearchCV(NotedNeighbors(), space, **defaults | options)
+
+
+def failing_search(**options):
+    return hill_search(estimator=Fragile(fail_above=0.7), n_iter=16, **options)
 
 
 def run(kind, n_jobs=1, **options):

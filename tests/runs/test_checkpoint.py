@@ -10,7 +10,7 @@ import long_runs
 import numpy as np
 import pytest
 from long_runs import KINDS, make, run
-from sklearn.exceptions import NotFittedError
+from sklearn.exceptions import FitFailedWarning, NotFittedError
 from sklearn.model_selection import KFold
 from support import FITS, HILL_X, HOOKS, Hill, Recorded, bowl, hill_search, outcome
 
@@ -257,3 +257,23 @@ def test_the_samples_open_whole(version, kind, strategy, path):
         fitted = make(kind, n_iter=10, checkpoint=path, strategy=strategy).fit(*data)
         assert len(outcome(fitted)[0]) == 10
     assert len(FITS) == 1  # the check for stale results
+
+
+def test_the_sample_with_an_ensemble_needs_only_its_refits(path):
+    shutil.copy(Path(__file__).parent / "samples" / "v2-ensemble.skgwo", path)
+    search = long_runs.ensemble_search(checkpoint=path).fit(long_runs.X, long_runs.y)
+    assert search.best_params_ == {"n_neighbors": 2, "p": 1}
+    assert search.cv_results_["ensemble_weight"][0] > 0
+    assert sum(n_rows < len(long_runs.y) for n_rows in FITS) == 1  # the check for stale results
+
+
+@pytest.mark.filterwarnings("ignore:One or more of the test scores are non-finite")
+def test_the_sample_with_failures_retries_only_those_that_may_pass(path):
+    """Row 0 ran out of memory, and rows 3 and 5 were refused with a ValueError."""
+    shutil.copy(Path(__file__).parent / "samples" / "v2-failures.skgwo", path)
+    with pytest.warns(FitFailedWarning, match="a is too large"):
+        results = long_runs.failing_search(checkpoint=path).fit(HILL_X).cv_results_
+    assert np.flatnonzero(np.isnan(results["mean_test_score"])).tolist() == [0, 3, 5]
+    refitted = [a for a, *_ in FITS]
+    assert refitted.count(results["params"][0]["a"]) == 3
+    assert len(refitted) == 4  # and the check for stale results

@@ -1,12 +1,14 @@
-"""Objects that release 0.1.0 pickled, as samples/README.md describes."""
+"""Objects that earlier releases pickled, as samples/README.md describes."""
 
 import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from long_runs import X, y
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import expit
 from sklearn.base import clone
 from sklearn.linear_model import Ridge
 from support import bowl
@@ -14,8 +16,9 @@ from support import bowl
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
 
-def load(name):
-    return pickle.loads((Path(__file__).parent / "samples" / f"0.1.0-{name}.pickle").read_bytes())
+def load(name, release="0.1.0"):
+    path = Path(__file__).parent / "samples" / f"{release}-{name}.pickle"
+    return pickle.loads(path.read_bytes())
 
 
 def test_a_fitted_search_predicts_and_fits_again():
@@ -25,6 +28,60 @@ def test_a_fitted_search_predicts_and_fits_again():
     assert search.score(X, y) == search.best_estimator_.score(X, y)
     assert "n_iter=8" in repr(search)
     assert clone(search).fit(X, y).best_params_ == pytest.approx(search.best_params_)
+
+
+def test_a_timed_search_predicts_and_fits_again():
+    search = load("search-timed", "0.2.0")
+    assert (search.stop_reason_, search.cv_results_["dropped"].sum()) == ("max_time", 10)
+    assert_allclose(search.predict(X), Ridge(**search.best_params_).fit(X, y).predict(X))
+    assert "max_time=0.6" in repr(search)
+    assert search.set_params(n_iter=4, max_time=None).fit(X, y).stop_reason_ == "n_iter"
+
+
+THREE_CLASSES = np.array(["low", "mid", "high"])[np.digitize(y, [-0.4, 0.4])]
+TWO_CLASSES = np.where(y > 0, "high", "low")
+
+
+@pytest.mark.parametrize(
+    ("kind", "target", "vote"),
+    [
+        ("regressor", y, lambda model: model.predict(X)),
+        ("soft", THREE_CLASSES, lambda model: model.predict_proba(X)),
+        ("hard", THREE_CLASSES, lambda model: model.predict(X)[:, None] == model.classes_),
+        (
+            "margins",
+            TWO_CLASSES,
+            lambda model: expit(model.decision_function(X)[:, None] * [-1, 1]),
+        ),
+    ],
+)
+def test_a_search_with_an_ensemble_averages_the_same_members(kind, target, vote):
+    search = load(f"ensemble-{kind}", "0.2.0")
+    weights, tried = search.cv_results_["ensemble_weight"], search.cv_results_["params"]
+    rows = np.flatnonzero(weights)
+    assert len(rows) == len(search.ensemble_.estimators_) > 1
+    members = [clone(search.estimator).set_params(**tried[row]).fit(X, target) for row in rows]
+    average = np.average([vote(member) for member in members], axis=0, weights=weights[rows])
+    for model in (search, pickle.loads(pickle.dumps(search)), search.ensemble_):
+        if kind == "regressor":
+            assert_allclose(model.predict(X), average)
+        else:
+            assert_array_equal(model.predict(X), np.unique(target)[average.argmax(axis=1)])
+    if kind == "soft":
+        assert_allclose(search.predict_proba(X), average, atol=1e-3)
+    assert search.score(X, target) > 0.6
+    assert "ensemble_size=3" in repr(search)
+    assert search.fit(X, target).score(X, target) > 0.6
+
+
+def test_a_selector_that_was_fitted_on_a_frame_with_gaps_keeps_frames():
+    selector = load("selector", "0.2.0")
+    frame = pd.DataFrame(X, columns=list("abcdefghij")).mask(X > 0.95)
+    pd.testing.assert_frame_equal(selector.transform(frame), frame[["c", "f"]])
+    assert selector.history_["features"][selector.best_index_] == (2, 5)
+    assert selector.ranking_scores_["n_features"].tolist() == [1, 2, 4] * 4
+    assert "max_features=4" in repr(selector)
+    assert selector.fit(frame, y).support_[[2, 5]].all()
 
 
 def test_a_fitted_selector_transforms_and_fits_again():

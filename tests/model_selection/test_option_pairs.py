@@ -1,0 +1,166 @@
+"""Every pair of the search's options, against the rules of every search.
+
+A new entry of OPTIONS is paired with all the others. A new rule is a new ``check_`` function.
+"""
+
+import itertools
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import loguniform, randint
+from sklearn.base import clone
+from sklearn.datasets import make_friedman1
+from sklearn.metrics import get_scorer
+from sklearn.tree import DecisionTreeRegressor
+from support import outcome
+
+from skgwo import GWOSearchCV
+
+X, y = make_friedman1(90, 5, noise=1.0, random_state=0)
+FOLDS = [(np.flatnonzero(np.arange(90) % 4 != k), np.arange(k, 90, 4)) for k in range(4)]
+MODEL = DecisionTreeRegressor(random_state=0)
+SPACE = {
+    "max_depth": randint(1, 9),
+    "min_impurity_decrease": loguniform(1e-3, 3),
+    "max_features": [2, 3, None],
+}
+N_CANDIDATES = 10
+
+
+def has_enough(state):
+    return state.n_candidates >= N_CANDIDATES
+
+
+def is_allowed(params):
+    return params["max_depth"] % 3 != 0
+
+
+def shallowest_of_the_best_three(results):
+    scores = results.get("mean_test_score", results.get("mean_test_r2"))
+    leaders = np.argsort(-np.nan_to_num(scores, nan=-np.inf), kind="stable")[:3]
+    return int(min(leaders, key=lambda row: results["params"][row]["max_depth"]))
+
+
+# Where two set the same argument, the later one holds.
+OPTIONS = {
+    "timed": {"n_iter": None, "max_time": 3600, "callback": has_enough},
+    "unbatched": {"pack_size": -1},
+    "racing": {"racing": True},
+    "ensemble": {"ensemble_size": 3},
+    "checkpoint": {"checkpoint": "run.skgwo"},
+    "workers": {"n_jobs": 2},
+    "fit_timeout": {"fit_timeout": 3600},
+    "constraint": {"constraint": is_allowed},
+    "metrics": {"scoring": ["r2", "neg_mean_absolute_error"], "refit": "r2"},
+    "callable_refit": {"refit": shallowest_of_the_best_three},
+}
+# Starting processes takes seconds, so these meet all the others at once.
+NEED_PROCESSES = ("workers", "fit_timeout")
+DEPEND_ON_THE_CLOCK = ("timed", "unbatched")
+# {options: why a rule fails whenever all of them are on}
+KNOWN_FAULTS = {}
+
+
+def cases():
+    quick = [name for name in OPTIONS if name not in NEED_PROCESSES]
+    repeatable = [name for name in quick if name not in DEPEND_ON_THE_CLOCK]
+    crowds = [list(OPTIONS), [*repeatable, *NEED_PROCESSES], ["unbatched", "racing", "workers"]]
+    for names in [*itertools.combinations(quick, 2), *crowds]:
+        faults = [why for options, why in KNOWN_FAULTS.items() if set(options) <= set(names)]
+        marks = [pytest.mark.xfail(reason=why, strict=True) for why in faults]
+        yield pytest.param(names, id="+".join(names), marks=marks)
+
+
+@pytest.mark.parametrize("names", list(cases()))
+def test_the_rules_of_every_search(names, tmp_path):
+    arguments = {"n_iter": N_CANDIDATES, "cv": FOLDS, "random_state": 0}
+    for name in names:
+        arguments |= OPTIONS[name]
+    if "checkpoint" in arguments:
+        arguments["checkpoint"] = tmp_path / arguments["checkpoint"]
+    search = GWOSearchCV(MODEL, SPACE, **arguments).fit(X, y)
+    for name, rule in globals().items():
+        if name.startswith("check_"):
+            rule(search)
+
+
+def metric(search):
+    return "r2" if search.multimetric_ else "score"
+
+
+def fold_scores(search, row):
+    columns = (f"split{k}_test_{metric(search)}" for k in range(search.n_splits_))
+    return np.array([search.cv_results_[column][row] for column in columns])
+
+
+def check_best_params_make_the_best_estimator_again(search):
+    again = clone(search.estimator).set_params(**search.best_params_).fit(X, y)
+    assert again.get_params() == search.best_estimator_.get_params()
+    assert_array_equal(again.predict(X), search.best_estimator_.predict(X))
+
+
+def check_the_best_row_is_whole_and_ranks_first(search):
+    results, best = search.cv_results_, search.best_index_
+    assert np.isfinite(fold_scores(search, best)).all()
+    assert search.best_params_ == results["params"][best]
+    if callable(search.refit):
+        whole = np.flatnonzero(np.isfinite(results[f"mean_test_{metric(search)}"]))
+        shown = {name: [column[row] for row in whole] for name, column in results.items()}
+        assert best == whole[search.refit(shown)]
+    else:
+        assert results[f"rank_test_{metric(search)}"][best] == 1
+        assert search.best_score_ == pytest.approx(fold_scores(search, best).mean())
+        assert search.best_score_ == np.nanmax(results[f"mean_test_{metric(search)}"])
+
+
+def check_candidates_are_distinct_and_in_the_space(search):
+    tried = search.cv_results_["params"]
+    assert len({repr(params) for params in tried}) == len(tried) >= N_CANDIDATES
+    assert search.n_iter in (None, len(tried))
+    for params in tried:
+        assert params.keys() == SPACE.keys()
+        assert params["max_depth"] in range(1, 9)
+        assert 1e-3 <= params["min_impurity_decrease"] <= 3
+        assert params["max_features"] in SPACE["max_features"]
+        assert search.constraint is None or search.constraint(params)
+
+
+def check_the_users_folds_are_used_as_given(search):
+    model = clone(MODEL).set_params(**search.best_params_)
+    scorer = get_scorer("r2")
+    truth = [scorer(model.fit(X[train], y[train]), X[test], y[test]) for train, test in FOLDS]
+    assert_allclose(fold_scores(search, search.best_index_), truth)
+
+
+def check_an_ensemble_averages_its_weighted_rows(search):
+    if search.ensemble_size == 1:
+        assert_array_equal(search.predict(X), search.best_estimator_.predict(X))
+        return
+    weights, tried = search.cv_results_["ensemble_weight"], search.cv_results_["params"]
+    rows = np.flatnonzero(weights)
+    assert 1 <= len(rows) <= search.ensemble_size
+    assert all(np.isfinite(fold_scores(search, row)).all() for row in rows)
+    votes = [clone(MODEL).set_params(**tried[row]).fit(X, y).predict(X) for row in rows]
+    assert_allclose(search.predict(X), weights[rows] @ votes)
+
+
+def check_workers_and_checkpoints_change_no_counted_result(search):
+    if search.n_iter is None or search.pack_size == -1:
+        return
+    aids = dict.fromkeys(["n_jobs", "checkpoint", "fit_timeout"])
+    if any(getattr(search, name) for name in aids):
+        plain = clone(search).set_params(**aids).fit(X, y)
+        assert outcome(plain) == outcome(search)
+        assert_array_equal(plain.predict(X), search.predict(X))
+
+
+def check_resuming_keeps_every_score(search):
+    if search.checkpoint is None:
+        return
+    in_this_process = {"n_jobs": None, "fit_timeout": None}
+    resumed = GWOSearchCV(**search.get_params(deep=False) | in_this_process).fit(X, y)
+    for row, params in enumerate(search.cv_results_["params"]):
+        before = fold_scores(search, row)
+        after = fold_scores(resumed, resumed.cv_results_["params"].index(params))
+        assert_array_equal(after[np.isfinite(before)], before[np.isfinite(before)])
