@@ -7,6 +7,7 @@ The paper presets are faithful, bias included; `guided` and `adaptive` are our o
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Literal, TypeAlias
 
 from skgwo import operators as op
 from skgwo._shared import check_number, suggest
@@ -32,6 +33,12 @@ __all__ = [
     "vgwo_text",
     "vwgwo",
 ]
+
+#: What `names` returns, for type checkers.
+StrategyName: TypeAlias = Literal[
+    "auto", "guided", "adaptive", "gwo", "co-gwo", "fe-gwo", "nfe-gwo", "vgwo", "vgwo-text",
+    "regwo", "rgwol", "rgwof", "egwo", "mgwo", "ogwo", "vwgwo", "i-gwo",
+]  # fmt: skip
 
 
 def guided() -> Strategy:
@@ -249,10 +256,12 @@ def resolve(strategy: str | Strategy, auto: Callable[[], Strategy]) -> Strategy:
 
 
 def _guided_size(dim: int, maxfev: int | None) -> int:
+    """Return a small batch, so that a short search gets several rounds. A rough guess."""
     return 2 if maxfev is not None and maxfev <= 24 else 4
 
 
 def _adaptive_size(dim: int, maxfev: int | None) -> int:
+    """Return L-SHADE's 18 wolves a dimension, or by a rough rule what the budget can move."""
     if maxfev is None:
         return min(18 * dim, 300)
     return max(4, min(max(12, round(0.5 * math.sqrt(maxfev))), 18 * dim, maxfev // 4))

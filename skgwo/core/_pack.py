@@ -61,8 +61,11 @@ class Pack:
         self.progress = self.stride = 0.0
         self.memory: dict[Any, Any] = {}
         self.pending, self.wanted = nobody.x, size
-        #: Set only in a run that is limited by time, for our own steps.
+        #: What points cost, in a timed search; None in any other. `Screen` then prefers cheap
+        #: points, and is less drawn to the centre of the box.
         self.costs: Costs | None = None
+        #: Whether the run ends once the pack has converged, so that steps must let it get there.
+        self.stops_when_settled = False
         self._leader_rule = leader_rule
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -3,17 +3,25 @@
 # Only the names in __all__ are public. The others serve skgwo's own packages.
 
 from skgwo.core import UniformStart, scan_leaders
-from skgwo.operators._covariance import SampleCovariance
-from skgwo.operators._initialization import BetaStart, FeasibleStart, LatinStart
-from skgwo.operators._leaders import archive_leaders, current_leaders
-from skgwo.operators._local_search import AxialProbe, Blend, LearnFromNeighbours
-from skgwo.operators._log_scale import LogScale
-from skgwo.operators._magnitudes import SearchMagnitudes
-from skgwo.operators._moves import EitherOf, Encircle, EquilibriumPool, Hunt, HuntInTurn
-from skgwo.operators._mutation import AnnealedMutation, logistic_acceptance, rank_acceptance
-from skgwo.operators._noise import MeasureNoise
-from skgwo.operators._notes import notes
-from skgwo.operators._opposition import (
+from skgwo.operators._threads import one_blas_thread
+from skgwo.operators.adaptive._cma import SampleCovariance
+from skgwo.operators.adaptive._log_search import LogScale, SearchMagnitudes, searched_log_scale
+from skgwo.operators.adaptive._lshade import Pursue
+from skgwo.operators.adaptive._noise import MeasureNoise, measured_noise
+from skgwo.operators.adaptive._sweep import SweepCoordinates
+from skgwo.operators.adaptive._timetable import FIRST_POLISH, LAST_POLISH, SECOND_POLISH
+from skgwo.operators.guided._screening import LatinStart, Prowl, Screen
+from skgwo.operators.papers._moves import (
+    EitherOf,
+    Encircle,
+    EquilibriumPool,
+    Hunt,
+    HuntInTurn,
+    archive_leaders,
+    current_leaders,
+)
+from skgwo.operators.papers._mutation import AnnealedMutation, logistic_acceptance, rank_acceptance
+from skgwo.operators.papers._opposition import (
     ChaoticRenewal,
     FuzzyScale,
     Oppose,
@@ -21,9 +29,16 @@ from skgwo.operators._opposition import (
     falling_share,
     rising_share,
 )
-from skgwo.operators._pursuit import Pursue
-from skgwo.operators._repair import Repair, ShrinkToFeasible, clip, death_penalty, midway, wrap
-from skgwo.operators._schedules import (
+from skgwo.operators.papers._probes import AxialProbe, Blend, LearnFromNeighbours
+from skgwo.operators.papers._repair import (
+    Repair,
+    ShrinkToFeasible,
+    clip,
+    death_penalty,
+    midway,
+    wrap,
+)
+from skgwo.operators.papers._schedules import (
     ExponentialDecay,
     PowerDecay,
     TwoDecay,
@@ -31,9 +46,7 @@ from skgwo.operators._schedules import (
     equal_weights,
     moving_weights,
 )
-from skgwo.operators._screening import Prowl, Screen
-from skgwo.operators._sweep import SweepCoordinates
-from skgwo.operators._threads import one_blas_thread
+from skgwo.operators.papers._starts import BetaStart, FeasibleStart
 
 __all__ = [
     "AnnealedMutation",

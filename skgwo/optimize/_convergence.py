@@ -7,7 +7,7 @@ import numpy as np
 
 from skgwo._shared import Array
 from skgwo.core import Pack, Run
-from skgwo.operators import notes
+from skgwo.operators import measured_noise, searched_log_scale
 
 # Values that fell this far before they became equal have reached a floor, not a plateau.
 _GRADUAL = 1e-3
@@ -21,8 +21,7 @@ _ENDING = 0.05
 class Convergence:
     """Measures how far a pack is from agreeing, whatever the objective's scale and offset."""
 
-    def __init__(self, tol: float | None = None) -> None:
-        self._tol = tol
+    def __init__(self) -> None:
         self.spread = self.least = math.inf
         self._least_gap, self._shrinkage = math.inf, 1.0
         self._closest_gap = self._plateau = self._reached_plateau = math.inf
@@ -34,7 +33,6 @@ class Convergence:
 
     def update(self, pack: Pack) -> None:
         """Set ``spread``: the pack's extent over the box's, or the like for its values."""
-        notes(pack).stops_when_settled = bool(self._tol)
         wolves = pack.wolves.best(max(5, pack.size))
         self.spread = math.inf
         if len(wolves) < 2 or wolves.violation.any():
@@ -43,7 +41,9 @@ class Convergence:
             gap = np.ptp(wolves.f)
             by_value = self._by_value(pack, wolves.f[0], gap)
             self.spread = (
-                0.0 if notes(pack).lost_in_noise else min(_extent(pack, wolves.x), by_value)
+                0.0
+                if measured_noise(pack).hides_the_rest
+                else min(_extent(pack, wolves.x), by_value)
             )
         if self.spread <= self.least:
             self.least, self._closest_gap = self.spread, gap
@@ -59,7 +59,7 @@ class Convergence:
             return False
         # After tol, only the last polish can run out of evaluations.
         has_room = pack.maxfev is None or pack.maxfev - pack.nfev > 2 * pack.box.dim
-        if met_tol and (has_room or notes(pack).lost_in_noise):
+        if met_tol and (has_room or measured_noise(pack).hides_the_rest):
             return True
         earlier = float(values[nfev <= (1 - _ENDING) * pack.nfev].min(initial=math.inf))
         negligible = max(0.0 if on_plateau else self._closest_gap, 1e3 * math.ulp(values[-1]))
@@ -102,7 +102,7 @@ def _extent(pack: Pack, x: Array) -> float:
     low, high = x.min(axis=0), x.max(axis=0)
     high = np.where(high - low > 4 * np.spacing(np.abs(low)), high, low)  # no tol can ask for less
     extent = (pack.box.to_unit(high) - pack.box.to_unit(low)).max()
-    if scale := notes(pack).log_scale:
+    if scale := searched_log_scale(pack):
         shares = scale.box.to_unit(scale.to_log(high)) - scale.box.to_unit(scale.to_log(low))
         extent = max(extent, _LOG_WEIGHT * shares.max())
     return float(extent)

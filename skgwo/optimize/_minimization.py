@@ -76,6 +76,7 @@ class Minimization:
     def __setstate__(self, state: dict[str, Any]) -> None:
         later = {"flow": None, "atol": 0.0, "is_watched": False, "gradient_at": None}
         vars(self).update(later | state)  # what pickles of 0.1.0 lack
+        self.run.pack.stops_when_settled = bool(self.tol or self.atol)  # and those of 0.2.0
 
     def begin(self, earlier: Array | None = None) -> None:
         """Start the run afresh. Points evaluated ``earlier`` come first, and all fit in."""
@@ -94,7 +95,8 @@ class Minimization:
             guesses=guesses,
         )
         self.flow: Flow | None = None  # made once points are dealt with one by one
-        self.convergence = Convergence(self.tol or self.atol)
+        self.run.pack.stops_when_settled = bool(self.tol or self.atol)
+        self.convergence = Convergence()
         self.halted: str | None = None
         self.gradient_at: tuple[Array, Any] | None = None
 

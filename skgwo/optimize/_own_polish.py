@@ -9,10 +9,9 @@ from scipy.optimize import Bounds, OptimizeResult
 
 from skgwo._shared import Array
 from skgwo.core import Wolves
+from skgwo.operators import LAST_POLISH
 from skgwo.optimize._minimization import Minimization
 from skgwo.optimize._polish import Enough, Evaluate
-
-_DUE_AT = 0.9
 
 
 class OwnPolish:
@@ -24,7 +23,7 @@ class OwnPolish:
 
     def catch_up(self) -> None:
         pack = self._task.run.pack
-        if pack.maxfev and pack.nfev + pack.size >= _DUE_AT * pack.maxfev:
+        if pack.maxfev and pack.nfev + pack.size >= LAST_POLISH * pack.maxfev:
             self.finish()
 
     def finish(self) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from skgwo._shared import Array
 from skgwo.core import Wolves
-from skgwo.operators import LogScale
+from skgwo.operators import FIRST_POLISH, LAST_POLISH, SECOND_POLISH, LogScale
 from skgwo.optimize._local_search import LocalSearch
 from skgwo.optimize._minimization import Minimization
 from skgwo.optimize._polish import MAX_DENSE_DIM, Enough, Evaluate, movable
@@ -28,7 +28,7 @@ class Refinement:
     def __init__(self, task: Minimization, evaluate: Evaluate) -> None:
         self._task, self._evaluate = task, evaluate
         self._dim = int(movable(task.box).sum())
-        self._marks = [0.1, 0.5, 0.9] if self._dim else []
+        self._marks = [FIRST_POLISH, SECOND_POLISH, LAST_POLISH] if self._dim else []
         if task.maxfev and self._marks:
             # The last descent needs room for a few gradients.
             self._marks[-1] = max(0.5, min(self._marks[-1], 1 - 3 * (self._dim + 2) / task.maxfev))

@@ -9,7 +9,7 @@ from support import bowl
 
 from skgwo import GWOMinimizer, Strategy, gwo_minimize
 from skgwo import operators as op
-from skgwo.operators._gaussian_process import GaussianProcess, Posterior
+from skgwo.operators.guided._gaussian_process import GaussianProcess, Posterior
 
 RNG = np.random.default_rng(0)
 X, OPTIONS = RNG.random((12, 3)), RNG.random((40, 3))
@@ -79,5 +79,5 @@ def test_guided_spends_less_on_a_plateau_for_its_margin(monkeypatch):
         return values.count(2.0)
 
     with_margin = ties()
-    monkeypatch.setattr("skgwo.operators._gaussian_process._PLATEAU_MARGIN", 0.0)
+    monkeypatch.setattr("skgwo.operators.guided._gaussian_process._PLATEAU_MARGIN", 0.0)
     assert 4 <= with_margin < 0.8 * ties()

@@ -11,8 +11,8 @@ from support import HILL_X, Recorded, bowl, hill_search
 from skgwo import GWOMinimizer, Strategy, gwo_minimize, presets
 from skgwo import operators as op
 from skgwo.core import Box
-from skgwo.operators._gaussian import Gaussian
-from skgwo.operators._log_scale import LogScale
+from skgwo.operators.adaptive._cma import CMAState
+from skgwo.operators.adaptive._log_search import LogScale
 
 PACK_ALONE = Strategy([op.Pursue()], leaders=op.archive_leaders, pack_size=presets._adaptive_size)
 
@@ -31,7 +31,7 @@ def unpolished(fun, bounds, rng=0, **options):
 
 def test_the_gaussian_learns_the_inverse_of_the_hessian():
     root, rng = rotation(4) * [1, 5, 30, 200], np.random.default_rng(0)
-    gaussian = Gaussian(np.ones(4), 0.5, 40)
+    gaussian = CMAState(np.ones(4), 0.5, 40)
     for _ in range(80):
         x = gaussian.sample(rng)
         gaussian.update(x[np.argsort(((x @ root) ** 2).sum(axis=1))])

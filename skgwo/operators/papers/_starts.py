@@ -1,12 +1,11 @@
 """Steps that make the first pack. The default, `UniformStart`, is in the core."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from skgwo._shared import Array, check_count, check_number
-from skgwo.core import Pack, Step, UniformStart, Wolves
+from skgwo.core import Pack, UniformStart, Wolves
 
 
 @dataclass(frozen=True)
@@ -26,35 +25,6 @@ class BetaStart(UniformStart):
 
     def propose(self, pack: Pack) -> Array:
         return pack.box.from_unit(pack.rng.beta(self.shape, self.shape, (pack.size, pack.box.dim)))
-
-
-@dataclass(frozen=True)
-class LatinStart(Step):
-    """Spend a fifth of the budget, from 4 to 8 points, on a Latin hypercube.
-
-    A larger pack gets one point for each wolf.
-
-    Parameters
-    ----------
-    span : float, default=0.7
-        The share of each range, about its middle, that the points cover. Ranges are usually
-        set wide, so their ends are poor first guesses. Categories are covered in full.
-    """
-
-    span: float = 0.7
-    overlaps: ClassVar[bool] = True
-
-    def __post_init__(self) -> None:
-        check_number("span", self.span, 0, 1)
-
-    def propose(self, pack: Pack) -> Array:
-        n = max(pack.size, int(np.clip((pack.maxfev or np.inf) / 5, 4, 8)))
-        strata = pack.rng.random((n, pack.box.dim)).argsort(axis=0)
-        unit = (strata + pack.rng.random(strata.shape)) / n
-        return pack.box.from_unit(0.5 + (unit - 0.5) * np.where(pack.box.unordered, 1, self.span))
-
-    def absorb(self, pack: Pack, found: Wolves) -> None:
-        pack.wolves = pack.wolves + found if len(pack.wolves) else found
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The guided step: many cheap moves, of which a model picks the few worth evaluating."""
+"""The guided steps: a spread-out start, then many moves of which a model picks a few."""
 
 from dataclasses import dataclass, field
 from typing import ClassVar
@@ -7,11 +7,45 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
 
-from skgwo._shared import Array, check_callable, check_count
+from skgwo._shared import Array, check_callable, check_count, check_number
 from skgwo.core import Pack, Step, Wolves, require_memory
-from skgwo.operators._gaussian_process import GaussianProcess
-from skgwo.operators._moves import Move
 from skgwo.operators._threads import one_blas_thread
+from skgwo.operators.guided._gaussian_process import GaussianProcess
+from skgwo.operators.papers._moves import Move
+
+# How much the model prefers the inside of the box. A timed search sees many more points, and finds
+# its cheap ones near the faces: the shallower bowl cut its regret on surrogate tasks from 0.26 to
+# 0.16 of random search's. The other numbers in this module are rough guesses.
+_BOWL_DEPTH, _TIMED_BOWL_DEPTH = 0.7, 0.2
+
+
+@dataclass(frozen=True)
+class LatinStart(Step):
+    """Spend a fifth of the budget, from 4 to 8 points, on a Latin hypercube.
+
+    A larger pack gets one point for each wolf.
+
+    Parameters
+    ----------
+    span : float, default=0.7
+        The share of each range, about its middle, that the points cover. Ranges are usually
+        set wide, so their ends are poor first guesses. Categories are covered in full.
+    """
+
+    span: float = 0.7
+    overlaps: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        check_number("span", self.span, 0, 1)
+
+    def propose(self, pack: Pack) -> Array:
+        n = max(pack.size, int(np.clip((pack.maxfev or np.inf) / 5, 4, 8)))
+        strata = pack.rng.random((n, pack.box.dim)).argsort(axis=0)
+        unit = (strata + pack.rng.random(strata.shape)) / n
+        return pack.box.from_unit(0.5 + (unit - 0.5) * np.where(pack.box.unordered, 1, self.span))
+
+    def absorb(self, pack: Pack, found: Wolves) -> None:
+        pack.wolves = pack.wolves + found if len(pack.wolves) else found
 
 
 @dataclass(frozen=True)
@@ -102,7 +136,8 @@ class Screen(Step):
 
     def _knowledge(self, pack: Pack) -> _Knowledge:
         if self not in pack.memory:
-            model = GaussianProcess(pack.box.feature_owners(), timed=pack.costs is not None)
+            depth = _BOWL_DEPTH if pack.costs is None else _TIMED_BOWL_DEPTH
+            model = GaussianProcess(pack.box.feature_owners(), depth)
             pack.memory[self] = _Knowledge(model, set(pack.box.keys(pack.wolves.x)))
             self._forget(pack)
         return pack.memory[self]

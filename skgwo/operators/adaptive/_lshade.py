@@ -7,16 +7,21 @@ import numpy as np
 
 from skgwo._shared import Array
 from skgwo.core import Pack, Step, Wolves, require_wolves
-from skgwo.operators._notes import notes
-from skgwo.operators._repair import midway
 from skgwo.operators._threads import one_blas_thread
+from skgwo.operators.adaptive._timetable import PACK_ENDS
+from skgwo.operators.papers._repair import midway
 
-_LEADING_SHARE = 0.15
+# From L-SHADE (Tanabe and Fukunaga 2014): the 6 memory slots (H), their first value of 0.5, the
+# scale of 0.1 around them, and the weighted Lehmer mean of the step sizes (F). From the
+# epsilon-constrained method (Takahama and Sakai 2006): a tolerance that starts at the violation a
+# fifth of the way down the pack. The other numbers in this module are rough guesses.
 _MEMORY_SLOTS = 6
-# The pack is done by this share of the run, when the last polish begins.
-_HORIZON = 0.9
-_COLLAPSED = 1e-9
+_LEADING_SHARE = 0.15  # L-SHADE's p
+_COLLAPSED = 1e-9  # a share of the box
 _MAX_ROTATED_DIM = 100
+# Under constraints, one pack often settles in the wrong region, so up to three take turns.
+# A smaller budget would leave each too little to converge.
+_TURNS, _BUDGET_FOR_TURNS = 3, 10_000
 
 
 class _Settings:
@@ -85,10 +90,9 @@ class Adaptation:
     def __init__(self, pack: Pack) -> None:
         dim, wolves = pack.box.dim, pack.wolves
         self._began, self._first_size = pack.progress, len(wolves)
-        # Under constraints, one pack often settles in the wrong region, so three take turns.
-        turns = 3 if wolves.constrained and (pack.maxfev or 0) >= 10_000 else 1
-        left = max(1e-9, _HORIZON - self._began)
-        self._turns_left = max(1, round(turns * left / _HORIZON))
+        turns = _TURNS if wolves.constrained and (pack.maxfev or 0) >= _BUDGET_FOR_TURNS else 1
+        left = max(1e-9, PACK_ENDS - self._began)
+        self._turns_left = max(1, round(turns * left / PACK_ENDS))
         self._span = left / self._turns_left
         self.archive = np.empty((0, dim))
         self.axes = _PrincipalAxes(pack.box.width) if 1 < dim <= _MAX_ROTATED_DIM else None
@@ -120,7 +124,7 @@ class Adaptation:
             return True
         if f[0] == f[-1] and not np.ptp(f) and not pack.wolves.violation.any():
             return True
-        if notes(pack).stops_when_settled and f[-1] < np.inf and not pack.wolves.violation.any():
+        if pack.stops_when_settled and f[-1] < np.inf and not pack.wolves.violation.any():
             return False  # tol may ask for a tighter pack
         close = _COLLAPSED * pack.box.width
         # The first test is only a cheap way to fail the second.
@@ -189,6 +193,3 @@ class Pursue(Step):
         archive = np.concatenate([adaptation.archive, pack.wolves.x[improved]])
         adaptation.archive = archive[pack.rng.permutation(len(archive))[:size]]
         pack.wolves = both[order[np.concatenate([kept, ~kept])[order]][:size]]
-
-
-_Chase = Adaptation  # its name in pickles of 0.1.0

@@ -1,4 +1,4 @@
-"""Moves, which map positions to new positions, and the steps that apply one to the pack."""
+"""Who leads, moves towards the leaders, and the steps that apply a move to the pack."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,8 +8,8 @@ import numpy as np
 
 from skgwo._shared import Array, check_callable, check_number
 from skgwo.core import Pack, Step, Wolves
-from skgwo.operators._repair import Repair, clip
-from skgwo.operators._schedules import PowerDecay, Schedule, Weights, equal_weights
+from skgwo.operators.papers._repair import Repair, clip
+from skgwo.operators.papers._schedules import PowerDecay, Schedule, Weights, equal_weights
 
 Move: TypeAlias = Callable[[Pack, Array], Array]
 
@@ -154,3 +154,20 @@ class HuntInTurn(Hunt):
         x[3:] = self._moved(pack, x[3:])
         pack.leaders = elected
         return x
+
+
+def current_leaders(leaders: Wolves, wolves: Wolves) -> Wolves:
+    """Elect the best three of the present pack. In a smaller pack the last one repeats."""
+    return wolves[wolves.order()[np.minimum([0, 1, 2], len(wolves) - 1)]]
+
+
+def archive_leaders(leaders: Wolves, wolves: Wolves) -> Wolves:
+    """Elect the best three of the old leaders and the pack: a beaten leader moves down."""
+    field = leaders + wolves if len(leaders) else wolves
+    # A leader that is still in the pack must not take two slots.
+    rows: dict[bytes, int] = {}
+    for row in field.order():
+        rows.setdefault(field.x[row].tobytes(), row)
+        if len(rows) == 3:
+            break
+    return current_leaders(leaders, field[list(rows.values())])

@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 
 from skgwo._shared import Array, check_callable, check_count, check_number
 from skgwo.core import Pack, Step, Wolves, require_memory
-from skgwo.operators._moves import Encircle, Move
-from skgwo.operators._repair import midway
+from skgwo.operators.papers._moves import Encircle, Move
+from skgwo.operators.papers._repair import midway
 
 _BEST_PROBES = "best probes"
 

@@ -1,11 +1,31 @@
-"""The bookkeeping of a search that runs beside the pack."""
+"""When each part of the default minimizer acts, and how they share the evaluations.
+
+All times are shares of the run. They are round numbers, chosen for their order and not tuned.
+"""
 
 from skgwo.core import Pack, Wolves
 
-# Just before the last polish.
-_HANDOVER = 0.85
-# Where only iterations are limited, nothing else keeps them from growing costly.
+#: Gradient descents. The first is early, since on a smooth function it does most of the work.
+FIRST_POLISH, SECOND_POLISH, LAST_POLISH = 0.1, 0.5, 0.9
+#: The logarithmic pack has until then to show that it is of use.
+LOG_TRIAL_ENDS = 0.05
+#: The sweep and CMA-ES wait for the first descent, which is cheaper where it works.
+SIDE_SEARCHES_BEGIN = FIRST_POLISH
+#: The side searches give the pack their best points shortly before the last descent.
+HANDOVER = 0.85
+#: The pack shrinks and tightens its constraints so as to be done when the last descent begins.
+PACK_ENDS = LAST_POLISH
+
+# Where only iterations are limited, nothing else keeps them from growing costly. A rough guess.
 _RATE_WITHOUT_MAXFEV = 0.5
+
+
+def evaluations_left(pack: Pack) -> float:
+    """Extrapolate from the run so far, since its limit may be a number of iterations."""
+    if not pack.progress:
+        return 0.0 if pack.maxfev is None else pack.maxfev - pack.nfev
+    expected = pack.nfev * (1 - pack.progress) / pack.progress
+    return expected if pack.maxfev is None else min(expected, pack.maxfev - pack.nfev)
 
 
 class SideSearch:
@@ -40,6 +60,6 @@ class SideSearch:
         self.elite = self.elite[:1]
 
     def hand_over_when_due(self, pack: Pack) -> None:
-        if pack.progress >= _HANDOVER and not self._handed_over:
+        if pack.progress >= HANDOVER and not self._handed_over:
             self._handed_over = True
             self.hand_over(pack)

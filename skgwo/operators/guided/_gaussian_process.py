@@ -8,27 +8,27 @@ from scipy import linalg, optimize, special
 
 from skgwo._shared import Array
 
-# Normal priors on the logarithms, as (centre, spread).
+# The priors are heuristic: rough guesses for standardized values on the unit cube.
+# They are normal on the logarithms, as (centre, spread).
 _LENGTH_PRIOR = (-0.3, 0.8)
 _AMPLITUDE_PRIOR = (0.0, 1.0)
 _NOISE_PRIOR = (-4.5, 1.5)
-# A model fitted to a few points is too sure of itself.
+# A model fitted to a few points is too sure of itself, so its deviation is widened. A rough guess.
 _DOUBT = 1.3
-# The prior mean rises towards the faces of the box, where the variance alone would lead.
-# A timed search sees many more points, and finds its cheap ones near the faces.
-_BOWL, _TIMED_BOWL = 0.7, 0.2
 # Many ties for the best mean a plateau, where a small gain is impossible, so we aim higher.
+# Without this, a third of the candidates on small data tied. The size is a rough guess.
 _PLATEAU_MARGIN = 0.6
 
 
 class GaussianProcess:
     """Matérn 5/2 regression of standardized values, with one length scale a coordinate.
 
-    ``owners`` maps each feature column to its coordinate.
+    ``owners`` maps each feature column to its coordinate. The prior mean is a bowl of the given
+    ``depth``: it rises towards the faces of the box, where the variance alone would lead.
     """
 
-    def __init__(self, owners: Array, timed: bool = False) -> None:
-        self._owners, self._depth = owners, _TIMED_BOWL if timed else _BOWL
+    def __init__(self, owners: Array, depth: float = 0.0) -> None:
+        self._owners, self._depth = owners, depth
         dim = int(owners.max()) + 1
         # Distances grow with the dimension, and the expected scales must follow.
         length = (_LENGTH_PRIOR[0] + 0.5 * math.log(max(1, dim / 6)), _LENGTH_PRIOR[1])
@@ -36,7 +36,7 @@ class GaussianProcess:
         self._log_parameters = self._centre.copy()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_depth": _BOWL} | state)  # what pickles of 0.1.0 lack
+        vars(self).update({"_depth": 0.7} | state)  # what pickles of 0.1.0 lack
 
     def fit(self, features: Array, y: Array) -> None:
         """Move the scales towards their most probable values, from where they stand."""

@@ -1,0 +1,1 @@
+"""The steps of `presets.guided`: Bayesian optimization over a pack's moves."""

@@ -1,0 +1,1 @@
+"""The operators of the published algorithms, faithful to their papers and programs."""
