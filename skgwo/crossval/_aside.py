@@ -28,7 +28,7 @@ class Aside(Plan):
         self._queue: deque[tuple[str, Request]] = deque()
         self._running: dict[int, str] = {}
         self._seconds_left: Callable[[], float] = lambda: math.inf
-        for record in journal.records if journal else ():
+        for record in journal.records() if journal else ():
             if key := record.get("aside"):
                 self.deaths[key] += 1 if "begin" in record else -1
                 if "score" in record:

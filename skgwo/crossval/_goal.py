@@ -35,9 +35,9 @@ class Goal(ABC):
         """Return candidates, with their points, that must be tried first."""
         return []
 
-    def migrate(self, journal: Journal, space: Any) -> dict[str, Any] | None:
-        """Bring ``journal.records`` up to date. Return a record that must be appended, if any."""
-        return None
+    def migrate(self, journal: Journal, space: Any) -> tuple[Any, dict[str, Any] | None]:
+        """Return the stored records in today's form, and one that must be appended, if any."""
+        return journal.records(), None
 
     def rows_to_fit_again(self, stored: list[Row]) -> list[Row]:
         """Return rows of a checkpoint whose fits lack something."""

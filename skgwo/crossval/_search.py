@@ -53,6 +53,7 @@ class Search:
         self.fitter, self.seed = replace(fitter, folds=folds), options.seed
         self._goal, self._strategy, self._options = goal, strategy, options
         self._migration: dict[str, Any] | None = None
+        self._records: Any = ()
         self._lay_out(options.seed)
         self._n_iter = options.n_iter and int(min(options.n_iter, self.space.size))
         choose_pack_size(strategy, options.pack_size, self.space.dim, self._n_iter)
@@ -61,7 +62,9 @@ class Search:
         with ExitStack() as stack:
             workers = self._choose_workers()  # a refusal must come before a file is made
             journal = self._journal = self._open_checkpoint(stack)
-            self._table = Table(self.space, len(self.fitter.folds), self._goal.fold_score, journal)
+            self._table = Table(
+                self.space, len(self.fitter.folds), self._goal.fold_score, journal, self._records
+            )
             stack.callback(self._table.close)
             self._aside = Aside(self._goal.fold_score, journal)
             self._aside_is_unchecked = not any(row.fits for row in self._table.rows)
@@ -165,7 +168,7 @@ class Search:
             self.fitter = replace(self.fitter, folds=unpack_folds(journal.setup["folds"]))
             self.seed = self.seed if options.seed_is_fixed else journal.setup["seed"]
             self._lay_out(journal.setup["seed"])  # stored rows can hold values drawn with it
-        self._migration = self._goal.migrate(journal, self.space)
+        self._records, self._migration = self._goal.migrate(journal, self.space)
         return journal
 
     def _recover(self, journal: Journal) -> None:

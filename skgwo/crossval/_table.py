@@ -67,6 +67,7 @@ class Table:
         n_folds: int,
         fold_score: Callable[[Fit], float],
         journal: Journal | None,
+        records: Iterable[dict[str, Any]] = (),
     ) -> None:
         self.rows: list[Row] = []
         self.replay: Replay[Row] = Replay(journal, lambda row: space.identify(row.candidate))
@@ -78,7 +79,7 @@ class Table:
         self._stored: list[Row | None] = []
         self._numbers: dict[Row, int] = {}
         self._running: set[tuple[int, int]] = set()
-        for record in journal.records if journal else ():
+        for record in records:
             self._load(record)
 
     @property

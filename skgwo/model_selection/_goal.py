@@ -59,7 +59,7 @@ class Tuning(Goal):
             )
         return space
 
-    def migrate(self, journal: Journal, space: SearchSpace) -> dict[str, Any] | None:
+    def migrate(self, journal: Journal, space: SearchSpace) -> tuple[Any, dict[str, Any] | None]:
         return restate_candidates(journal, space, _as_list(self.distributions))
 
     def fold_score(self, fit: Fit) -> float:

@@ -1,5 +1,6 @@
 """Checkpoints of version 1, whose candidates mean something only in the space they came from."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from skgwo.model_selection._axes import Choice
@@ -9,15 +10,18 @@ from skgwo.runs import Journal, fingerprints
 _SPACE = "param_distributions"
 
 
-def restate_candidates(journal: Journal, space: SearchSpace, given: Any) -> dict[str, Any] | None:
-    """Put today's form of each candidate into ``journal.records``.
+def restate_candidates(
+    journal: Journal, space: SearchSpace, given: Any
+) -> tuple[Iterable[dict[str, Any]], dict[str, Any] | None]:
+    """Return the stored records, with today's form of each candidate.
 
-    The first time, return the record that keeps those forms for later runs.
+    The first time, also return the record that keeps those forms for later runs.
     """
     if _SPACE not in journal.identity:
-        return None
-    batches = [record["candidates"] for record in journal.records if "candidates" in record]
-    record = stored = next((record for record in journal.records if "restated" in record), None)
+        return journal.records(), None
+    records = list(journal.records())
+    batches = [record["candidates"] for record in records if "candidates" in record]
+    record = stored = next((record for record in records if "restated" in record), None)
     if record is None:
         fix = (
             "It is from an earlier release, so run it once with the space that it was made for; "
@@ -28,7 +32,7 @@ def restate_candidates(journal: Journal, space: SearchSpace, given: Any) -> dict
     forms = iter(record["restated"])
     for batch in batches:
         batch[:] = [next(forms, later) for later in batch]
-    return None if stored else record
+    return records, None if stored else record
 
 
 def _read(space: SearchSpace, old: Any) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The minimizer's checkpoint: every evaluation, by its number in the run."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from operator import itemgetter
@@ -16,19 +17,23 @@ class EvaluationLog:
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
         self.replay: Replay[tuple[list[float], float]] = Replay(journal, itemgetter(0))
-        for record in journal.records:
+        self._finite: list[tuple[list[float], float]] = []
+        for record in journal.records():
             if "restart" in record:
                 self.replay.gather()
-            else:
-                self.replay.add(record["n"], (record["x"], record["f"]))
+                continue
+            entry = record["x"], record["f"]
+            self.replay.add(record["n"], entry)
+            if math.isfinite(record["f"]):
+                self._finite.append(entry)
 
     def check_fresh(self, evaluate: Callable[[Array], Array]) -> None:
         """Repeat stored evaluations. The best would not do: under noise, it was a lucky one."""
-        finite = [r for r in self._journal.records if np.isfinite(r.get("f", np.nan))]
+        finite = self._finite
         places = dict.fromkeys([len(finite) - 1, 0, len(finite) // 2]) if finite else ()
         probes = [
             Probe(f"x = {x}", np.array([f]), partial(evaluate, x[None]))
-            for x, f in ((np.array(finite[i]["x"]), finite[i]["f"]) for i in places)
+            for x, f in ((np.array(finite[i][0]), finite[i][1]) for i in places)
         ]
         recheck(probes, self._journal.path)
 

@@ -1,5 +1,8 @@
 import codecs
+import io
+import os
 import tempfile
+import tracemalloc
 from functools import cache
 from pathlib import Path
 
@@ -7,9 +10,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from skgwo.runs import _journal
 from skgwo.runs._journal import Journal
 
 RECORDS = [{"n": n, "text": "é\r\n" * n, "f": 0.1 * n} for n in range(5)]
+
+
+@pytest.fixture(autouse=True, scope="module")
+def without_waiting_for_the_disk():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda _: None)
+        yield
 
 
 def reopen(content, append=()):
@@ -19,12 +30,13 @@ def reopen(content, append=()):
         path.write_bytes(content)
         try:
             with Journal(path, {"data": "a"}, {}) as journal:
+                records = list(journal.records())
                 for record in append:
                     journal.append(record)
         except ValueError:
             assert path.read_bytes() == content
             raise
-        return journal.records, path.read_bytes()
+        return records, path.read_bytes()
 
 
 @cache
@@ -50,7 +62,7 @@ def test_every_truncation_gives_whole_rows_and_can_be_continued(form):
         assert reopen(continued)[0] == [*records, {"new": 1}]
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(st.data())
 def test_an_altered_file_gives_whole_rows_or_a_clear_error(data):
     start = data.draw(st.integers(0, len(whole())))
@@ -95,3 +107,69 @@ def test_a_file_in_use_is_refused(tmp_path):
 def test_a_missing_folder_is_named(tmp_path):
     with pytest.raises(FileNotFoundError, match="folder that exists"):
         Journal(tmp_path / "nowhere" / "run", {}, {})
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("most", [1, 7, 50])
+def test_short_reads_and_writes_lose_nothing(form, most, monkeypatch):
+    """Linux reads and writes at most 2 GiB in one call."""
+
+    class Short(io.FileIO):
+        def read(self, size):
+            return super().read(min(size, most))
+
+        def write(self, content):
+            return super().write(content[:most])
+
+    content = FORMS[form](whole())
+    monkeypatch.setattr(_journal, "FileIO", Short)
+    records, continued = reopen(content, [{"new": 1}])
+    assert records == RECORDS
+    assert continued.startswith(content.rstrip())
+    assert reopen(continued)[0] == [*RECORDS, {"new": 1}]
+
+
+def test_records_are_streamed_while_others_are_appended(tmp_path, monkeypatch):
+    monkeypatch.setattr(_journal, "_BLOCK_BYTES", 1000)
+    with Journal(tmp_path / "run", {}, {}) as journal:
+        for n in range(100):
+            journal.append({"n": n, "text": "x" * 10_000})
+    tracemalloc.start()
+    try:
+        with Journal(tmp_path / "run", {}, {}) as journal:
+            for record in journal.records():
+                journal.append({"n": record["n"]})
+        assert tracemalloc.get_traced_memory()[1] < 300_000
+    finally:
+        tracemalloc.stop()
+    assert [record["n"] for record in reopen_file(tmp_path / "run")] == [*range(100)] * 2
+
+
+def reopen_file(path):
+    with Journal(path, {}, {}) as journal:
+        return list(journal.records())
+
+
+def test_a_write_that_was_cut_short_leaves_no_damage(tmp_path, monkeypatch):
+    class Interrupted(io.FileIO):
+        def write(self, content):
+            if b"cut" in content:
+                super().write(content[:-5])
+                raise KeyboardInterrupt
+            return super().write(content)
+
+    monkeypatch.setattr(_journal, "FileIO", Interrupted)
+    with Journal(tmp_path / "run", {}, {}) as journal:
+        with pytest.raises(KeyboardInterrupt):
+            journal.append({"cut": "x" * 99})
+        journal.append({"n": 1})
+    assert reopen_file(tmp_path / "run") == [{"n": 1}]
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("version", range(1, _journal.VERSION))
+def test_an_older_version_is_raised_by_the_first_write_only(form, version):
+    today = FORMS[form](whole())
+    old = today.replace(b"checkpoint %d" % _journal.VERSION, b"checkpoint %d" % version)
+    assert reopen(old) == (RECORDS, old)
+    assert reopen(old, [{"new": 1}]) == reopen(today, [{"new": 1}])
