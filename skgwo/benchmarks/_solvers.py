@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -71,7 +71,11 @@ def check_budget(solvers: Mapping[str, Runnable], budget: Budget) -> None:
 def check_strategy(solver: Runnable, problem: Problem, budget: Budget) -> None:
     """Raise now what a strategy would raise when its turn comes."""
     if isinstance(solver, str | Strategy):
-        GWOMinimizer(problem.bounds, strategy=solver, **budget._asdict())
+        GWOMinimizer(
+            problem.bounds,
+            strategy=cast(presets.StrategyName | Strategy, solver),
+            **budget._asdict(),
+        )
 
 
 def solve(solver: Runnable, problem: Problem, budget: Budget, rng: np.random.Generator) -> Outcome:
@@ -80,7 +84,7 @@ def solve(solver: Runnable, problem: Problem, budget: Budget, rng: np.random.Gen
         result = gwo_minimize(
             problem.fun,
             problem.bounds,
-            strategy=solver,
+            strategy=cast(presets.StrategyName | Strategy, solver),
             constraints=problem.constraints,
             integrality=problem.integrality,
             vectorized=True,

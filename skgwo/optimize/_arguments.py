@@ -1,19 +1,24 @@
-"""SciPy's ways of giving bounds, starting points and values."""
+"""SciPy's ways of giving bounds, starting points, values and callbacks."""
 
-from typing import Any, NamedTuple
+import inspect
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, TypeAlias
 
 import numpy as np
-from scipy.optimize import Bounds
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds, OptimizeResult
 
-from skgwo._shared import Array
+from skgwo._shared import Array, check_callable
 from skgwo.core import Box
 
-
-class Tolerances(NamedTuple):
-    """``tol``, together with differential_evolution's ``atol``."""
-
-    tol: float | None
-    atol: float
+BoundsLike: TypeAlias = Bounds | Sequence[Sequence[float | None]] | Array
+Seed: TypeAlias = (
+    int | np.integer | np.random.Generator | np.random.RandomState | np.random.SeedSequence
+)
+#: A function of the user's, whose arguments depend on other options.
+Function: TypeAlias = Callable[..., object]
+Observer: TypeAlias = Callable[[OptimizeResult], object]
 
 
 def unmasked(values: Any) -> Array:
@@ -25,17 +30,26 @@ def unmasked(values: Any) -> Array:
     return np.asarray(values)
 
 
-def make_box(bounds: Any, integrality: Any) -> Box:
-    """Build the box, or name the dimension that is wrong."""
+def read_bounds(bounds: BoundsLike) -> Array:
+    """Return one row (low, high) for each dimension. None is an open side, and becomes infinite."""
     expected = "bounds must be a Bounds, or one (low, high) pair of numbers for each dimension"
     try:
         if isinstance(bounds, Bounds):
             bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
-        pairs = np.array(bounds, dtype=float)
+        rows = np.asarray(bounds) if hasattr(bounds, "__array__") else bounds  # as a frame has
+        pairs = [(_side(low, -np.inf), _side(high, np.inf)) for low, high in rows]
+        return np.array(pairs).reshape(len(pairs), -1)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{expected}; got {bounds!r}.") from error
-    if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
-        raise ValueError(f"{expected}, such as [(0, 1), (-5, 5)]; got shape {pairs.shape}.")
+        raise ValueError(f"{expected}, such as [(0, 1), (-5, 5)]; got {bounds!r}.") from error
+
+
+def _side(limit: ArrayLike | None, if_open: float) -> float:
+    return if_open if limit is None else np.asarray(limit, dtype=float).item()
+
+
+def make_box(bounds: BoundsLike, integrality: ArrayLike | None) -> Box:
+    """Build the box, or name the dimension that is wrong."""
+    pairs = read_bounds(bounds)
     low, high = pairs.T
     integers = np.zeros(len(pairs), bool)
     if integrality is not None:
@@ -58,7 +72,7 @@ def make_box(bounds: Any, integrality: Any) -> Box:
     return Box(low, high, integers)
 
 
-def make_guesses(x0: Any, box: Box) -> Array | None:
+def make_guesses(x0: ArrayLike | None, box: Box) -> Array | None:
     """Return ``x0``, one point or several, as rows."""
     if x0 is None:
         return None
@@ -69,3 +83,12 @@ def make_guesses(x0: Any, box: Box) -> Array | None:
     if outside.any():
         raise ValueError(f"x0 lies outside the bounds in dimension {outside.argmax()}.")
     return guesses
+
+
+def as_observer(callback: Function, older_form: Callable[[Function], Observer]) -> Observer:
+    """Follow SciPy's rule: a parameter named ``intermediate_result`` gets the result so far."""
+    check_callable("callback", callback)
+    with suppress(ValueError):  # some built-ins have no signature
+        if "intermediate_result" in inspect.signature(callback).parameters:
+            return lambda result: callback(intermediate_result=result)
+    return older_form(callback)

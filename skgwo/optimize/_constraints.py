@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from operator import matmul
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
@@ -11,13 +11,16 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from skgwo._shared import Array
 from skgwo.optimize._arguments import unmasked
 
+Constraint: TypeAlias = LinearConstraint | NonlinearConstraint | Bounds
+ConstraintFunction: TypeAlias = Callable[[Array], object]
+
 EQUALITY_TOLERANCE = 1e-6
 
 
 class Constraints:
     """Constraints as columns ``g(x) <= 0``, or ``g(x) = 0`` where ``equality`` is set."""
 
-    def __init__(self, given: Any, dim: int) -> None:
+    def __init__(self, given: Constraint | Iterable[Constraint] | None, dim: int) -> None:
         self.given = as_list(given)
         self.parts = [_limits(constraint, dim) for constraint in self.given]
         self.equality = np.zeros(0, bool)  # known once the functions have been called
@@ -63,14 +66,14 @@ class Constraints:
         return grouped + [violations] * bool(len(violations))
 
 
-def as_list(given: Any) -> list[Any]:
+def as_list(given: Constraint | Iterable[Constraint] | None) -> list[Constraint]:
     """Return none, one or several constraints as a list."""
     if isinstance(given, Iterable) and not isinstance(given, Mapping):
         return list(given)
     return [] if given is None else [given]
 
 
-def _call(fun: Callable[[Array], Any], x: Array, vectorized: bool) -> Array:
+def _call(fun: ConstraintFunction, x: Array, vectorized: bool) -> Array:
     if not vectorized:
         return np.array([unmasked(fun(point)).ravel() for point in x.copy()], dtype=float)
     values = np.array(unmasked(fun(x.T.copy())), dtype=float, ndmin=2)
@@ -82,8 +85,8 @@ def _call(fun: Callable[[Array], Any], x: Array, vectorized: bool) -> Array:
     return values.T
 
 
-def _limits(constraint: Any, dim: int) -> tuple[Callable[[Array], Any], Array, Array, bool]:
-    fun: Callable[[Array], Any]
+def _limits(constraint: Constraint, dim: int) -> tuple[ConstraintFunction, Array, Array, bool]:
+    fun: ConstraintFunction
     if isinstance(constraint, NonlinearConstraint):
         fun, takes_batches = constraint.fun, False
     elif isinstance(constraint, LinearConstraint):

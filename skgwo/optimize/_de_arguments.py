@@ -1,95 +1,68 @@
-"""differential_evolution's arguments, as aliases of `gwo_minimize`'s own."""
+"""differential_evolution's arguments, in terms of `gwo_minimize`'s own."""
 
-import functools
 import inspect
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Literal, TypeAlias, cast, get_args
 
 import numpy as np
-from scipy.optimize import OptimizeResult
+from numpy.typing import ArrayLike
 from scipy.stats import qmc
 
-from skgwo._shared import Array, check_count, check_number, draw_seed
-from skgwo.core import Box
-from skgwo.optimize._arguments import Tolerances, make_box, make_guesses
+from skgwo import presets
+from skgwo._shared import Array, check_count, draw_seed
+from skgwo.core import Box, Strategy
+from skgwo.optimize._arguments import Seed, make_guesses
 
-_POSITIONAL = (
-    *("fun", "bounds", "args", "strategy", "maxiter", "popsize", "tol", "mutation"),
-    *("recombination", "rng", "callback", "disp", "polish", "init", "atol", "updating"),
-    *("workers", "constraints", "x0"),
-)
-_RENAMED = {"func": "fun", "seed": "rng"}
-_STRATEGIES = {
-    f"{move}{crossover}"
-    for move in ("best1", "best2", "rand1", "rand2", "randtobest1", "currenttobest1")
-    for crossover in ("bin", "exp")
-}
+DEStrategyName: TypeAlias = Literal[
+    "best1bin", "best1exp", "best2bin", "best2exp", "rand1bin", "rand1exp", "rand2bin", "rand2exp",
+    "randtobest1bin", "randtobest1exp", "currenttobest1bin", "currenttobest1exp",
+]  # fmt: skip
+AnyStrategy: TypeAlias = presets.StrategyName | Strategy | DEStrategyName | Callable[..., Array]
+
 _DESIGNS = {"latinhypercube": qmc.LatinHypercube, "sobol": qmc.Sobol, "halton": qmc.Halton}
-_DEFAULT_POPSIZE = 15
+_DEFAULT_POPSIZE = 15  # differential_evolution's
 
 
-def takes_de_arguments(minimize: Callable[..., OptimizeResult]) -> Callable[..., OptimizeResult]:
-    """Let ``minimize`` run a call that was written for differential_evolution."""
-
-    @functools.wraps(minimize)
-    def translating(*positional: Any, **options: Any) -> OptimizeResult:
-        if len(positional) > len(_POSITIONAL):
-            raise TypeError(f"gwo_minimize takes at most {len(_POSITIONAL)} arguments by position.")
-        aliased = [(own, options.pop(name)) for name, own in _RENAMED.items() if name in options]
-        for name, value in [*zip(_POSITIONAL, positional, strict=False), *aliased]:
-            if options.get(name) is not None and value is not None:
-                raise TypeError(f"gwo_minimize got {name!r} twice, perhaps under an alias.")
-            if options.get(name) is None:
-                options[name] = value
-        _drop_tuning(options)
-        if "bounds" in options:
-            _translate_population(options)
-        if atol := check_number("atol", options.pop("atol", 0), 0):
-            options["tol"] = Tolerances(options.get("tol"), atol)
-        if (updating := options.pop("updating", "deferred")) not in ("immediate", "deferred"):
-            raise ValueError(f"updating must be 'immediate' or 'deferred'; got {updating!r}.")
-        return minimize(**options)
-
-    return translating
-
-
-def _drop_tuning(options: dict[str, Any]) -> None:
-    strategy = options.get("strategy")
-    if callable(strategy):  # differential_evolution's take a candidate and the population
-        is_theirs = getattr(strategy, "__module__", "") != "skgwo.presets" and (
-            len(inspect.signature(strategy).parameters) >= 2
-        )
+def without_tuning(strategy: AnyStrategy, **tuning: object) -> str | Strategy:
+    """Warn of the settings that only differential_evolution has, and return our strategy."""
+    if callable(strategy):  # theirs take a candidate and the population
+        is_preset = any(strategy is getattr(presets, name) for name in presets.__all__)
+        is_theirs = not is_preset and len(inspect.signature(strategy).parameters) >= 2
     else:
-        is_theirs = isinstance(strategy, str) and strategy in _STRATEGIES
-    names = ["mutation", "recombination", *["strategy"] * is_theirs]
-    if unused := [f"{name}={options.pop(name)!r}" for name in names if name in options]:
+        is_theirs = strategy in get_args(DEStrategyName)
+    tuning["strategy"] = strategy if is_theirs else None
+    if unused := [f"{name}={value!r}" for name, value in tuning.items() if value is not None]:
         warnings.warn(
             f"gwo_minimize does not use {', '.join(unused)}: its strategy tunes its moves, their "
             "size and their crossover rate itself. Leave that out to silence this warning.",
             stacklevel=3,
         )
+    return "auto" if is_theirs else cast(str | Strategy, strategy)  # resolve() refuses the rest
 
 
-def _translate_population(options: dict[str, Any]) -> None:
-    """Turn ``popsize`` into ``pack_size``, and ``init`` into ``x0``."""
-    popsize, init = options.pop("popsize", None), options.pop("init", None)
-    if popsize is None and init is None:
-        return
-    if popsize is not None and options.get("pack_size") is not None:
+def first_pack(
+    box: Box,
+    pack_size: int | None,
+    popsize: int | None,
+    x0: ArrayLike | None,
+    init: str | ArrayLike | None,
+    rng: Seed | None,
+) -> tuple[int, ArrayLike | None]:
+    """Return the ``pack_size`` and ``x0`` that ``popsize`` and ``init`` stand for."""
+    if popsize is not None and pack_size is not None:
         raise TypeError("popsize is an alias of pack_size, per dimension. Give only one of them.")
-    box = make_box(options["bounds"], options.get("integrality"))
     each = _DEFAULT_POPSIZE if popsize is None else check_count("popsize", popsize)
-    size = options.get("pack_size") or max(5, each * int(np.count_nonzero(box.width)))
-    if init is not None:
-        points = _first_pack(init, box, size, options.get("rng"))
-        if (x0 := make_guesses(options.get("x0"), box)) is not None:
-            points = np.vstack([x0, points[len(x0) :]])
-        options["x0"], size = points, options.get("pack_size") or len(points)
-    options["pack_size"] = size
+    size = pack_size or max(5, each * int(np.count_nonzero(box.width)))
+    if init is None:
+        return size, x0
+    points = _initial_points(init, box, size, rng)
+    if (guesses := make_guesses(x0, box)) is not None:
+        points = np.vstack([guesses, points[len(guesses) :]])
+    return pack_size or len(points), points
 
 
-def _first_pack(init: Any, box: Box, size: int, rng: Any) -> Array:
+def _initial_points(init: str | ArrayLike, box: Box, size: int, rng: Seed | None) -> Array:
     if not isinstance(init, str):
         points = np.array(init, dtype=float)
         if points.shape[1:] != (box.dim,) or len(points) < 5:

@@ -3,12 +3,14 @@
 import os
 from collections.abc import Callable
 from contextlib import closing
-from typing import Any
+from typing import Literal, TypeAlias
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
+from skgwo._compat.callbacks import guess_form
 from skgwo._shared import Array
-from skgwo.optimize._callback import taking_result
+from skgwo.optimize._arguments import Function, as_observer
 from skgwo.optimize._log import EvaluationLog
 from skgwo.optimize._minimization import Minimization
 from skgwo.optimize._objective import Halt, Objective
@@ -17,23 +19,25 @@ from skgwo.optimize._polish import Enough
 from skgwo.optimize._refinement import Refinement
 from skgwo.runs import Journal, asks_to_stop, fingerprints
 
+PolishOption: TypeAlias = bool | Literal["auto"] | Callable[..., OptimizeResult]
+
 
 class Driver:
-    """One call of `GWOMinimizer.minimize`."""
+    """One call of `gwo_minimize` or `GWOMinimizer.minimize`."""
 
     def __init__(
         self,
         task: Minimization,
         objective: Objective,
-        polish: bool | str | Callable[..., Any],
-        callback: Callable[..., Any] | None,
+        polish: PolishOption,
+        callback: Function | None,
         disp: bool,
     ) -> None:
         if not callable(polish) and polish not in ("auto", True, False):
             raise ValueError(f"polish must be 'auto', True, False or a function; got {polish!r}.")
         self._task, self._objective, self._disp = task, objective, disp
         self._polish = task.strategy.polish if polish == "auto" else polish
-        self._callback = None if callback is None else taking_result(callback)
+        self._callback = None if callback is None else as_observer(callback, guess_form)
         task.is_watched = callback is not None
         self._log: EvaluationLog | None = None
 

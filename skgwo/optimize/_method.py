@@ -1,35 +1,36 @@
 """The minimizer as a ``method`` of `scipy.optimize.minimize`."""
 
 import copy
-import inspect
 import warnings
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult
+from scipy.optimize import NonlinearConstraint, OptimizeResult
 
-from skgwo._shared import Array
-from skgwo.optimize._constraints import as_list
+from skgwo.optimize._arguments import BoundsLike, Function, Observer, as_observer, read_bounds
+from skgwo.optimize._constraints import Constraint, as_list
 from skgwo.optimize._minimize import gwo_minimize
 from skgwo.optimize._objective import with_args
 
-# An open side of the bounds is closed this many times max(1, |x0|) from x0.
+AnyConstraint: TypeAlias = Constraint | Mapping[str, Any]
+
+# An open side of the bounds is closed this many times max(1, |x0|) from x0. A rough guess.
 _REACH = 1000
 
 
 def gwo_method(
-    fun: Callable[..., Any],
+    fun: Function,
     x0: ArrayLike,
-    args: Any = (),
+    args: object = (),
     *,
-    bounds: Any = None,
-    constraints: Any = (),
-    callback: Callable[..., Any] | None = None,
-    jac: Any = None,
-    hess: Any = None,
-    hessp: Any = None,
+    bounds: BoundsLike | None = None,
+    constraints: AnyConstraint | Iterable[AnyConstraint] | None = (),
+    callback: Function | None = None,
+    jac: object = None,
+    hess: object = None,
+    hessp: object = None,
     **options: Any,
 ) -> OptimizeResult:
     """Run `gwo_minimize` as the ``method`` of `scipy.optimize.minimize`.
@@ -64,7 +65,9 @@ def gwo_method(
         raise ValueError("gwo_method searches a box, so minimize() needs finite bounds.")
     if any(derivative is not None for derivative in (jac, hess, hessp)):
         warnings.warn("gwo_method does not use jac, hess or hessp.", RuntimeWarning, stacklevel=3)
-    given = _as_pairs(bounds, np.size(x0))
+    given, dim = read_bounds(bounds), np.size(x0)
+    if len(given) not in (1, dim):
+        raise ValueError(f"bounds must have a (low, high) pair for each of x0's {dim} values.")
     x0 = np.clip(np.ravel(x0), *given.T)
     reach = _REACH * np.maximum(1, np.abs(x0))
     closed = np.where(np.isinf(given), np.column_stack([x0 - reach, x0 + reach]), given)
@@ -74,7 +77,7 @@ def gwo_method(
         args,
         x0=x0,
         constraints=[_as_object(constraint) for constraint in as_list(constraints)],
-        callback=_with_result(callback),
+        callback=None if callback is None else as_observer(callback, _with_point),
         **options,
     )
     result.status = _status(result)
@@ -85,25 +88,7 @@ def gwo_method(
     return result
 
 
-def _as_pairs(bounds: Any, dim: int) -> Array:
-    if isinstance(bounds, Bounds):
-        bounds = zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True)
-    try:
-        pairs = [
-            (
-                -np.inf if low is None else np.ravel(low)[0],
-                np.inf if high is None else np.ravel(high)[0],
-            )
-            for low, high in bounds
-        ]
-        return np.broadcast_to(np.array(pairs, dtype=float), (dim, 2))
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"bounds must be a Bounds, or a (low, high) pair for each of x0's {dim} values."
-        ) from error
-
-
-def _as_object(constraint: Any) -> Any:
+def _as_object(constraint: AnyConstraint) -> Constraint:
     if not isinstance(constraint, Mapping):
         if np.any(getattr(constraint, "keep_feasible", False)):
             warnings.warn("As SLSQP does, gwo_method ignores keep_feasible.", stacklevel=4)
@@ -127,12 +112,10 @@ def _status(result: OptimizeResult) -> int:
     return int(not result.success)
 
 
-def _with_result(callback: Callable[..., Any] | None) -> Callable[..., Any] | None:
-    """Follow minimize(), whose callback gets only x unless it names intermediate_result."""
-    if callback is None or "intermediate_result" in inspect.signature(callback).parameters:
-        return callback
+def _with_point(callback: Function) -> Observer:
+    """Follow minimize(), whose older callback gets only x, and cannot stop a run by its value."""
 
     def observe(result: OptimizeResult) -> None:
-        callback(result.x)  # as there, what it returns does not stop the run
+        callback(result.x)
 
     return observe

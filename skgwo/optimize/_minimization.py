@@ -1,16 +1,18 @@
 """A minimization's checked settings, its run, its stopping rules and its result."""
 
+from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from skgwo import presets
 from skgwo._shared import Array, check_count, check_number, draw_seed
-from skgwo.core import Flow, Run, Strategy, Wolves
-from skgwo.optimize._arguments import Tolerances, make_box, make_guesses
-from skgwo.optimize._constraints import Constraints
+from skgwo.core import Box, Flow, Run, Strategy, Wolves
+from skgwo.optimize._arguments import Seed, make_guesses
+from skgwo.optimize._constraints import Constraint, Constraints
 from skgwo.optimize._convergence import Convergence
 from skgwo.runs import Deadline
 
@@ -36,25 +38,25 @@ class Minimization:
 
     def __init__(
         self,
-        bounds: Any,
+        box: Box,
         *,
         strategy: str | Strategy,
         pack_size: int | None,
         maxiter: int | None,
         maxfev: int | None,
         max_time: float | None,
-        tol: float | Tolerances | None,
+        tol: float | None,
+        atol: float = 0.0,
         f_target: float | None,
-        x0: Any,
-        integrality: Any,
-        constraints: Any,
-        rng: Any,
+        x0: ArrayLike | None,
+        constraints: Constraint | Iterable[Constraint] | None,
+        rng: Seed | None,
     ) -> None:
-        self.box = make_box(bounds, integrality)
+        self.box = box
         self.constraints = Constraints(constraints, self.box.dim)
         self.maxiter = None if maxiter is None else check_count("maxiter", maxiter, 0)
         self.maxfev = None if maxfev is None else check_count("maxfev", maxfev)
-        tol, self.atol = tol if isinstance(tol, Tolerances) else (tol, 0.0)
+        self.atol = check_number("atol", atol, 0)
         self.tol = None if tol is None else check_number("tol", tol, 0)
         self.f_target = None if f_target is None else check_number("f_target", f_target)
         few = self.maxfev is not None and self.maxfev <= _MAX_GUIDED_BUDGET
@@ -98,7 +100,7 @@ class Minimization:
         self.run.pack.stops_when_settled = bool(self.tol or self.atol)
         self.convergence = Convergence()
         self.halted: str | None = None
-        self.gradient_at: tuple[Array, Any] | None = None
+        self.gradient_at: tuple[Array, Array | None] | None = None
 
     @property
     def out(self) -> Array:

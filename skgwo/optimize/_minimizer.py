@@ -1,9 +1,8 @@
 """The ask/tell minimizer."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Iterable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +11,12 @@ from scipy.spatial.distance import cdist
 
 from skgwo._shared import Array, check_count
 from skgwo.core import Strategy
-from skgwo.optimize._arguments import unmasked
-from skgwo.optimize._driver import Driver
+from skgwo.optimize._arguments import BoundsLike, Function, Seed, make_box, unmasked
+from skgwo.optimize._constraints import Constraint
+from skgwo.optimize._driver import Driver, PolishOption
 from skgwo.optimize._minimization import Minimization
-from skgwo.optimize._objective import Objective
+from skgwo.optimize._objective import Objective, WorkersOption
+from skgwo.presets import StrategyName
 
 
 class GWOMinimizer:
@@ -44,9 +45,9 @@ constraints, rng
 
     def __init__(
         self,
-        bounds: Any,
+        bounds: BoundsLike,
         *,
-        strategy: str | Strategy = "auto",
+        strategy: StrategyName | Strategy = "auto",
         pack_size: int | None = None,
         maxiter: int | None = None,
         maxfev: int | None = None,
@@ -55,11 +56,11 @@ constraints, rng
         f_target: float | None = None,
         x0: ArrayLike | None = None,
         integrality: ArrayLike | None = None,
-        constraints: Any = (),
-        rng: Any = None,
+        constraints: Constraint | Iterable[Constraint] | None = (),
+        rng: Seed | None = None,
     ) -> None:
         self._task = Minimization(
-            bounds,
+            make_box(bounds, integrality),
             strategy=strategy,
             pack_size=pack_size,
             maxiter=maxiter,
@@ -68,7 +69,6 @@ constraints, rng
             tol=tol,
             f_target=f_target,
             x0=x0,
-            integrality=integrality,
             constraints=constraints,
             rng=rng,
         )
@@ -154,13 +154,13 @@ constraints, rng
 
     def minimize(
         self,
-        fun: Callable[..., Any],
-        args: Any = (),
+        fun: Function,
+        args: object = (),
         *,
-        polish: bool | str | Callable[..., Any] = "auto",
+        polish: PolishOption = "auto",
         vectorized: bool = False,
-        workers: int | Callable[..., Any] = 1,
-        callback: Callable[..., Any] | None = None,
+        workers: WorkersOption = 1,
+        callback: Function | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         disp: bool = False,
     ) -> OptimizeResult:

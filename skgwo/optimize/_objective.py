@@ -3,7 +3,7 @@
 import math
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
 from functools import partial
@@ -14,9 +14,10 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from skgwo._shared import Array, check_callable
-from skgwo.optimize._arguments import unmasked
+from skgwo.optimize._arguments import Function, unmasked
 from skgwo.runs import Dispatcher, Task, Workers, choose_workers
 
+WorkersOption: TypeAlias = int | Callable[..., Iterable[object]]
 Chunk: TypeAlias = tuple[slice, Array | list[float]]
 
 # A task should outlast its dispatch, which takes about a millisecond.
@@ -30,7 +31,9 @@ class Halt(Exception):
 class Objective:
     """Evaluates batches, on one set of workers for as long as it is open."""
 
-    def __init__(self, fun: Callable[..., Any], args: Any, vectorized: bool, workers: Any) -> None:
+    def __init__(
+        self, fun: Function, args: object, vectorized: bool, workers: WorkersOption
+    ) -> None:
         check_callable("fun", fun)
         if not callable(workers) and (not isinstance(workers, Integral) or not workers):
             raise ValueError(
@@ -38,7 +41,7 @@ class Objective:
             )
         if vectorized and workers != 1:
             warnings.warn(
-                "workers overrides vectorized=True: fun gets single points.", stacklevel=4
+                "workers overrides vectorized=True: fun gets single points.", stacklevel=3
             )
             vectorized = False
         self.fun, self.args = fun, _as_tuple(args)
@@ -113,23 +116,23 @@ class Objective:
                 raise Halt("max_time")
 
 
-def with_args(fun: Callable[..., Any], args: Any) -> Callable[[Array], Any]:
+def with_args(fun: Function, args: Sequence[object]) -> Callable[[Array], object]:
     """Return ``x -> fun(x, *args)`` in a form that can be pickled and fingerprinted."""
     return partial(_call, fun, tuple(args)) if len(args) else fun
 
 
-def _as_tuple(args: Any) -> tuple[Any, ...]:
+def _as_tuple(args: object) -> tuple[object, ...]:
     """Unpack what differential_evolution unpacks, and take anything else as one argument."""
     if isinstance(args, tuple | list) or (isinstance(args, np.ndarray) and args.ndim):
         return tuple(args)
     return () if args is None else (args,)
 
 
-def _call(fun: Callable[..., Any], args: tuple[Any, ...], x: Array) -> Any:
+def _call(fun: Function, args: tuple[object, ...], x: Array) -> object:
     return fun(x, *args)
 
 
-def _evaluate_chunk(x: Array, fun: Callable[[Array], Any]) -> tuple[list[float], float]:
+def _evaluate_chunk(x: Array, fun: Callable[[Array], object]) -> tuple[list[float], float]:
     start = time.perf_counter()
     try:
         values = [_as_value(fun(point)) for point in np.array(x)]  # it may arrive read-only
@@ -138,14 +141,14 @@ def _evaluate_chunk(x: Array, fun: Callable[[Array], Any]) -> tuple[list[float],
     return values, time.perf_counter() - start
 
 
-def _as_value(value: Any) -> float:
+def _as_value(value: object) -> float:
     array = unmasked(value)
     if array.size != 1 or not hasattr(array.item(), "__float__"):
         raise ValueError(f"fun must return one real number; got {value!r}.")
     return float(array.item())
 
 
-def _as_values(values: Any, x: Array) -> Array:
+def _as_values(values: object, x: Array) -> Array:
     array = unmasked(values)
     if array.squeeze().ndim > 1 or array.size != len(x) or array.dtype.kind not in "biuf":
         raise ValueError(

@@ -17,7 +17,9 @@ from skgwo.optimize._polish import Enough, Evaluate
 class OwnPolish:
     """Runs once from the best point: at the end, or with the last tenth of ``maxfev``."""
 
-    def __init__(self, task: Minimization, evaluate: Evaluate, polish: Callable[..., Any]) -> None:
+    def __init__(
+        self, task: Minimization, evaluate: Evaluate, polish: Callable[..., OptimizeResult]
+    ) -> None:
         self._task, self._evaluate, self._polish = task, evaluate, polish
         self._is_due = not task.box.integrality.all()
 
@@ -61,7 +63,7 @@ class OwnPolish:
             if run.best is best:  # the answer is infeasible, or no gain
                 run.best, run.history = passed
 
-    def _value(self, x: Array, *_: Any) -> float:
+    def _value(self, x: Array, *_: object) -> float:
         """Evaluate a point. The objective has its ``args`` already."""
         task = self._task
         if task.run.out_of_evaluations:

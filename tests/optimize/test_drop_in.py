@@ -1,6 +1,8 @@
 """Calls written for differential_evolution and for SLSQP, and objectives that misbehave."""
 
+import inspect
 import time
+from typing import get_args
 
 import joblib
 import numpy as np
@@ -10,7 +12,7 @@ from scipy import optimize
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, rosen
 from support import Recorded, bowl
 
-from skgwo import GWOMinimizer, gwo_method, gwo_minimize
+from skgwo import GWOMinimizer, gwo_method, gwo_minimize, presets
 
 BOX = [(-5, 5)] * 2
 
@@ -88,12 +90,31 @@ def test_the_polish_follows_a_callbacks_stop():
 
 def test_each_form_of_callback_gets_its_arguments():
     seen = []
-    older = [lambda xk, c=None: seen.append(xk), lambda *a: seen.append(a[0])]
+    older = [lambda xk, conv=None: seen.append(xk), lambda *a: seen.append(a[0])]
     newer = [lambda now: seen.append(now.x), lambda now, quiet=False: seen.append(now.x)]
     for callback in older + newer:
         gwo_minimize(bowl, BOX, maxiter=1, callback=callback, rng=0)
     assert_array_equal(seen, [seen[-1]] * 4)
     assert all(isinstance(x, np.ndarray) for x in seen)
+
+
+@pytest.mark.parametrize("which", [0, 1])
+def test_a_guess_from_one_name_warns_at_the_call(which):
+    seen = []
+    callback = [lambda xk, log=None: seen.append(xk), lambda p, convert=0: seen.append(p)][which]
+    with pytest.warns(UserWarning, match="intermediate_result") as said:
+        result = gwo_minimize(bowl, BOX, maxiter=1, callback=callback, polish=False)
+    assert [warning.filename for warning in said] == [__file__]
+    assert_array_equal(seen, [result.x])
+
+
+def test_the_signature_begins_with_differential_evolutions():
+    theirs, ours = (
+        inspect.signature(f).parameters for f in (optimize.differential_evolution, gwo_minimize)
+    )
+    assert theirs.keys() <= ours.keys()
+    assert list(ours)[1:21] == list(theirs)[1:21]
+    assert get_args(presets.StrategyName) == tuple(presets.names())
 
 
 def test_convergence_rises_without_a_tol():
