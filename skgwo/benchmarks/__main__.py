@@ -1,6 +1,7 @@
 """The command line: ``python -m skgwo.benchmarks --help``."""
 
 import argparse
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -8,7 +9,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from skgwo import presets
+from skgwo import plot, presets
 from skgwo.benchmarks import (
     Comparison,
     compare,
@@ -19,9 +20,8 @@ from skgwo.benchmarks import (
     reproduce,
 )
 from skgwo.benchmarks._layout import STYLES, render
-from skgwo.benchmarks._pictures import prepare_folder, save_plots
 from skgwo.benchmarks._report import report, reproduction_report
-from skgwo.benchmarks._rivals import RIVALS
+from skgwo.benchmarks._rivals import RIVALS, require
 
 
 def _make_parser() -> argparse.ArgumentParser:
@@ -115,7 +115,7 @@ def _compare(args: argparse.Namespace) -> None:
     names = list(dict.fromkeys(name for name, _, _ in problems))
     by_name = sorted(problems.values(), key=lambda problem: names.index(problem.name))
     if args.plot:
-        prepare_folder(args.plot)
+        _prepare_folder(args.plot)
     budget = {"maxfev": args.maxfev, "maxiter": args.maxiter, "pack_size": args.pack_size}
     _show(compare(args.solvers, by_name, **budget, **_run_options(args)), args)
 
@@ -137,14 +137,40 @@ def _report_files(args: argparse.Namespace) -> None:
     if not results.trials:
         raise ValueError(f"There are no trials in {', '.join(map(str, args.files))}.")
     if args.plot:
-        prepare_folder(args.plot)
+        _prepare_folder(args.plot)
     _show(results, args)
 
 
 def _show(results: Comparison, args: argparse.Namespace) -> None:
     print(render(report(results), args.format))
     if args.plot:
-        save_plots(results, args.plot)
+        _save_plots(results, args.plot)
+
+
+def _prepare_folder(folder: Path) -> None:
+    """Raise now, before any run, whatever would keep the plots from being saved."""
+    require("matplotlib.pyplot", "--plot")
+    folder.mkdir(parents=True, exist_ok=True)
+
+
+def _save_plots(results: Comparison, folder: Path) -> None:
+    """Save two plots for each problem, and the ranks if there are any."""
+    pyplot = require("matplotlib.pyplot", "--plot")
+    taken: set[str] = set()
+
+    def save(ax: Any, title: str) -> None:
+        stem = re.sub(r"[^\w.-]+", "-", title).strip("-.") or "problem"
+        while stem.lower() in taken:
+            stem += "_"
+        taken.add(stem.lower())
+        ax.figure.savefig(folder / f"{stem}.png", dpi=150)
+        pyplot.close(ax.figure)
+
+    for problem in results.problems:
+        save(plot.comparison(results, problem), problem)
+        save(plot.final_errors(results, problem), f"{problem} final errors")
+    if len(results.solvers) > 1 and len(results._shared_problems()) > 1:
+        save(plot.critical_difference(results), "critical difference")
 
 
 def _list(args: argparse.Namespace) -> None:

@@ -5,13 +5,14 @@ import threading
 import warnings
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import differential_evolution, dual_annealing
 
 from skgwo.benchmarks._meter import Budget, feasibility_first
-from skgwo.benchmarks._optional import require
 from skgwo.benchmarks.problems import Problem
 from skgwo.optimize import make_box
 
@@ -29,6 +30,15 @@ class Rival(NamedTuple):
     run: Callable[[Problem, Budget, np.random.Generator], None]
     package: str | None = None
     smallest_pack: int | None = None
+
+
+def require(module: str, needed_by: str) -> ModuleType:
+    """Import a module, or say what needs it and how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ImportError(f"{needed_by} needs {package}: pip install {package}") from error
 
 
 def _random_search(problem: Problem, budget: Budget, rng: np.random.Generator) -> None:

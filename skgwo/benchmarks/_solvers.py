@@ -15,8 +15,7 @@ import numpy as np
 from skgwo import presets
 from skgwo._shared import Array, check_count, suggest
 from skgwo.benchmarks._meter import Budget, BudgetSpent, Meter
-from skgwo.benchmarks._optional import require
-from skgwo.benchmarks._rivals import RIVALS, Rival
+from skgwo.benchmarks._rivals import RIVALS, Rival, require
 from skgwo.benchmarks.problems import Problem
 from skgwo.core import Strategy
 from skgwo.optimize import GWOMinimizer, gwo_minimize

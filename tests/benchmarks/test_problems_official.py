@@ -10,8 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skgwo.benchmarks.problems import get_problem, list_problems
-from skgwo.benchmarks.problems._cec2019 import CEC2019
-from skgwo.benchmarks.problems._cec2019_data import _minionpy_folder
+from skgwo.benchmarks.problems._cec2019 import CEC2019, _minionpy_folder
 
 REFERENCE = json.loads((Path(__file__).parent / "data" / "reference_values.json").read_text())
 CEC_NAMES = dict(enumerate(list_problems("cec2019"), start=1))

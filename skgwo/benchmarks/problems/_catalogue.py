@@ -4,8 +4,7 @@ from collections.abc import Collection
 from difflib import get_close_matches
 from numbers import Integral
 
-from ._cec2019 import CEC2019, Rotated
-from ._cec2019_data import Folder
+from ._cec2019 import CEC2019, Folder, Rotated
 from ._cec_minionpy import CEC2017, CEC2022, Competition
 from ._definition import Fixed, Scalable, Seed
 from ._engineering import ENGINEERING
@@ -13,7 +12,6 @@ from ._fixed import FIXED
 from ._problem import Problem
 from ._realworld import REALWORLD, REALWORLD_VARIANTS
 from ._scalable import SCALABLE
-from ._suites import SUITES
 
 _DEFINITIONS: dict[str, Scalable | Fixed | Rotated | Competition] = {
     **SCALABLE,
@@ -26,6 +24,101 @@ _DEFINITIONS: dict[str, Scalable | Fixed | Rotated | Competition] = {
     **CEC2022,
 }
 ALIASES = {f"RW{number:02}": name for number, name in enumerate(REALWORLD, start=1)}
+
+# The members of each suite, in the order in which its paper numbers them.
+SUITES: dict[str, tuple[str, ...]] = {
+    "classic23": (
+        "sphere",
+        "schwefel_2_22",
+        "schwefel_1_2",
+        "schwefel_2_21",
+        "rosenbrock",
+        "step_no_floor",
+        "quartic_noise",
+        "schwefel_2_26",
+        "rastrigin",
+        "ackley",
+        "griewank",
+        "penalized_1",
+        "penalized_2",
+        "foxholes",
+        "kowalik",
+        "six_hump_camel",
+        "branin",
+        "goldstein_price",
+        "hartmann_3",
+        "hartmann_6",
+        "shekel_5",
+        "shekel_7",
+        "shekel_10",
+    ),
+    "fifteen": (
+        "sphere",
+        "schwefel_2_22",
+        "step",
+        "rosenbrock_box2.048",
+        "schwefel_1_2",
+        "schwefel_2_26",
+        "rastrigin",
+        "ackley",
+        "griewank",
+        "six_hump_camel",
+        "cec2005_shifted_sphere",
+        "cec2005_shifted_schwefel_1_2",
+        "cec2005_shifted_rosenbrock",
+        "cec2005_shifted_rastrigin",
+        "cec2005_shifted_griewank_rosenbrock",
+    ),
+    "vgwo19": (
+        "quartic_noise_box100",
+        "schwefel_2_22_box100",
+        "schwefel_1_2",
+        "schwefel_2_21",
+        "sphere_squared",
+        "sum_abs",
+        "ackley",
+        "griewank_box100",
+        "salomon",
+        "penalized_2_vgwo",
+        "rastrigin",
+        "penalized_1",
+        "step_no_floor",
+        "rosenbrock",
+        "hartmann_6_vgwo_offset",
+        "shekel_10_offset",
+        "shekel_5_offset",
+        "bohachevsky_3",
+        "xin_she_yang_4_offset",
+    ),
+    "engineering": tuple(ENGINEERING),
+    "regwo21": (
+        "sphere",
+        "schwefel_2_22",
+        "schwefel_1_2",
+        "schwefel_2_21",
+        "step_no_floor",
+        "quartic_noise",
+        "elliptic",
+        "sum_squares",
+        "rosenbrock",
+        "ackley",
+        "rastrigin_noncontinuous",
+        "griewank",
+        "styblinski_tang_mean",
+        "alpine_1",
+        "foxholes",
+        "goldstein_price",
+        "nominally_shifted_sphere",
+        "nominally_shifted_rastrigin",
+        "nominally_shifted_griewank",
+        "nominally_shifted_ackley",
+        "nominally_shifted_alpine_1",
+    ),
+    "cec2019": tuple(CEC2019),
+    "realworld": tuple(REALWORLD),
+    "cec2017": tuple(CEC2017),
+    "cec2022": tuple(CEC2022),
+}
 
 
 def get_problem(
