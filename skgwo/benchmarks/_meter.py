@@ -2,9 +2,14 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from copy import copy
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import NonlinearConstraint
 
 from skgwo._shared import Array
 from skgwo.benchmarks.problems import Problem
@@ -31,7 +36,7 @@ class BudgetSpent(BaseException):
 
 
 class Meter:
-    """The objective, which notes the best feasible point and enforces the budget."""
+    """The objective, which rounds integers, notes the best feasible point and keeps the budget."""
 
     def __init__(self, problem: Problem, maxfev: int | None) -> None:
         self._problem, self._maxfev = problem, maxfev
@@ -43,10 +48,21 @@ class Meter:
         self.x: Array | None = None
         self.history: list[tuple[int, float]] = []
 
-    def __call__(self, x: Any) -> Any:
+    def problem(self) -> Problem:
+        """Return the problem for the solver. Its constraints round integers as its ``fun`` does."""
+        if not self._box.integrality.any():
+            return replace(self._problem, fun=self)
+        constraints = tuple(map(copy, self._constraints.given))
+        for constraint in constraints:
+            if isinstance(constraint, NonlinearConstraint):
+                constraint.fun = partial(self._at_rounded, constraint.fun)
+        return replace(self._problem, fun=self, constraints=constraints)
+
+    def __call__(self, x: ArrayLike) -> float | Array:
         if self.nfev == self._maxfev:
             self.refused = True
             raise BudgetSpent
+        x = self._rounded(x)
         values = self._problem.fun(x)
         room = None if self._maxfev is None else self._maxfev - self.nfev
         counted = np.atleast_1d(values)[:room]
@@ -58,6 +74,15 @@ class Meter:
                     self.history.append((self.nfev + row + 1, self._best))
         self.nfev += len(counted)
         return values
+
+    def _rounded(self, x: ArrayLike) -> ArrayLike:
+        # A point of the wrong shape is left for the problem to refuse in its own words.
+        if not self._box.integrality.any() or np.shape(x)[:1] != (self._box.dim,):
+            return x
+        return self._box.snap(np.asarray(x, dtype=float).T).T
+
+    def _at_rounded(self, fun: Callable[[ArrayLike], ArrayLike], x: ArrayLike) -> ArrayLike:
+        return fun(self._rounded(x))
 
     def _are_feasible(self, points: Array) -> Array:
         inside = (self._box.clip(points) == points).all(axis=1)

@@ -206,7 +206,7 @@ def _cell(row: dict[str, str], problem: Problem, label: str, runs: int) -> Cell:
         }[label]
         if label == "vgwo":  # its cooling ends after 88 iterations, and not the stated 90
             budget = budget._replace(maxiter=solver.maxiter)
-    return Cell(problem, label, solver, runs, budget)
+    return Cell(problem, label, solver, runs, budget, side_by_side=label != "random")
 
 
 def _figure(row: dict[str, str], problem: Problem) -> Figure:

@@ -3,13 +3,14 @@
 import os
 import time
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Generator, Iterable, Mapping, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from joblib import delayed
+from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from skgwo._shared import check_count
 from skgwo.benchmarks._comparison import Comparison
@@ -17,28 +18,34 @@ from skgwo.benchmarks._csv.resuming import TrialFile, seed_of, seed_text
 from skgwo.benchmarks._definitions import define
 from skgwo.benchmarks._meter import Budget
 from skgwo.benchmarks._solvers import (
+    Outcome,
     Runnable,
     Solver,
     check_budget,
     check_strategy,
     resolve_solvers,
     solve,
+    solve_side_by_side,
 )
 from skgwo.benchmarks._trial import Origin, Setting, Trial
 from skgwo.benchmarks.problems import Problem, get_problem, get_suite, list_suites
-from skgwo.runs import progress_bar, results_of, streaming_pool
+from skgwo.core import Strategy
+from skgwo.runs import Dispatcher, Task, choose_workers, progress_bar
 
 _HISTORY_POINTS = 100
+# Enough to share most of a call's overhead, and few enough to leave work for other workers.
+_RUNS_SIDE_BY_SIDE = 5
 
 
 class Cell(NamedTuple):
-    """A solver on a problem, to be run several times."""
+    """A solver on a problem, to be run several times, maybe by `solve_side_by_side`."""
 
     problem: Problem
     label: str
     solver: Runnable
     runs: int
     budget: Budget
+    side_by_side: bool = False
 
 
 def compare(
@@ -66,7 +73,8 @@ def compare(
           "abc", "l-shade" and "imode" (which need minionpy).
         - A Strategy, which needs a label.
         - A function ``solver(problem, maxfev, rng)``. It is judged by the best feasible point
-          that it passes to ``problem.fun``, and is stopped when the budget is spent.
+          that it passes to ``problem.fun``, and is stopped when the budget is spent. That
+          function rounds the problem's integer variables before it evaluates a point.
         - ``"module:name"``, for a Strategy, a function that returns one, or a solver function.
     problems : str, or iterable of Problem or str
         Problems, or the names of problems and suites. One problem may come in several
@@ -140,46 +148,83 @@ def run_cells(
     file = None if csv is None else TrialFile(csv, set(solvers))
     seed = (seed if file is None else file.agree_on_seed(seed, budget)) or seed_text(None)
     origins = {label: Origin(budget, seed, define(solver)) for label, solver in solvers.items()}
-    plan = [(cell, run) for cell in cells for run in range(cell.runs)]
-    trials = {} if file is None else _saved_trials(file, plan, origins)
-    missing = [index for index in range(len(plan)) if index not in trials]
-    if missing:
-        tasks = (delayed(_run_trial)(index, *plan[index], seed_of(seed)) for index in missing)
+    for label, origin in origins.items() if file else ():
+        file.check_solver(label, origin.definition)
+    trials = [_saved_trials(file, cell) if file else {} for cell in cells]
+    missing = [
+        [run for run in range(cell.runs) if run not in saved]
+        for cell, saved in zip(cells, trials, strict=True)
+    ]
+    if any(missing):
         with ExitStack() as stack:
             write = None if file is None else stack.enter_context(file.appending())
-            bar = stack.enter_context(progress_bar(len(missing), "run", progress))
-            for index, trial in stack.enter_context(results_of(streaming_pool(workers), tasks)):
-                trials[index] = trial
+            bar = stack.enter_context(progress_bar(sum(map(len, missing)), "run", progress))
+            finished = _run_on_workers(cells, missing, seed_of(seed), workers)
+            for index, trial in stack.enter_context(closing(finished)):
+                trials[index][trial.run] = trial
                 if write:
                     write(trial, origins[trial.solver])
                 bar.update(1)
-    return Comparison._with_origins((t, origins[t.solver]) for _, t in sorted(trials.items()))
+    return Comparison._with_origins(
+        (found[run], origins[found[run].solver]) for found in trials for run in sorted(found)
+    )
 
 
-def _saved_trials(
-    file: TrialFile, plan: list[tuple[Cell, int]], origins: dict[str, Origin]
-) -> dict[int, Trial]:
-    for label, origin in origins.items():
-        file.check_solver(label, origin.definition)
-    saved = {}
-    for index, (cell, run) in enumerate(plan):
-        problem = cell.problem
-        if trial := file.find(_setting(problem), cell.label, run):
-            # A spreadsheet may have respelled or rounded these.
-            f_min = float(problem.f_min)
-            saved[index] = replace(trial, problem=problem.name, solver=cell.label, f_min=f_min)
-    return saved
-
-
-def _run_trial(index: int, cell: Cell, run: int, seed: int) -> tuple[int, Trial]:
+def _saved_trials(file: TrialFile, cell: Cell) -> dict[int, Trial]:
     problem = cell.problem
-    rng = np.random.default_rng([seed, zlib.crc32(problem.name.encode()), run])
+    # A spreadsheet may have respelled or rounded these.
+    return {
+        run: replace(trial, problem=problem.name, solver=cell.label, f_min=float(problem.f_min))
+        for run in range(cell.runs)
+        if (trial := file.find(_setting(problem), cell.label, run))
+    }
+
+
+def _run_on_workers(
+    cells: Sequence[Cell], missing: list[list[int]], seed: int, n_jobs: int
+) -> Generator[tuple[int, Trial], None, None]:
+    """Yield the missing runs of each cell as they finish, with the index of their cell."""
+    tasks = (
+        Task(index, partial(_run_task, index, runs[first : first + size], seed))
+        for index, runs in enumerate(missing)
+        for size in [_RUNS_SIDE_BY_SIDE if cells[index].side_by_side else 1]
+        for first in range(0, len(runs), size)
+    )
+    with (
+        choose_workers(n_jobs, cells) as workers,
+        Dispatcher(workers, lambda n_free: next(tasks, None)) as outcomes,
+    ):
+        for outcome in outcomes:
+            if outcome.death is not None:
+                cell = cells[outcome.key]
+                raise TerminatedWorkerError(
+                    f"A run of {cell.label!r} on {cell.problem.name} killed its worker "
+                    f"({outcome.death})."
+                )
+            yield from ((outcome.key, trial) for trial in outcome.value)
+
+
+def _run_task(index: int, runs: list[int], seed: int, cells: Sequence[Cell]) -> list[Trial]:
+    return _run_trials(cells[index], runs, seed)
+
+
+def _run_trials(cell: Cell, runs: list[int], seed: int) -> list[Trial]:
+    problem = cell.problem
+    rngs = [np.random.default_rng([seed, zlib.crc32(problem.name.encode()), run]) for run in runs]
     start = time.perf_counter()
-    nfev, history, x = solve(cell.solver, problem, cell.budget, rng)
-    seconds = time.perf_counter() - start
+    if cell.side_by_side and isinstance(cell.solver, str | Strategy):
+        outcomes = solve_side_by_side(cell.solver, problem, cell.budget, rngs)
+    else:
+        outcomes = [solve(cell.solver, problem, cell.budget, rng) for rng in rngs]
+    seconds = (time.perf_counter() - start) / len(runs)
+    return [_trial(cell, *pair, seconds) for pair in zip(runs, outcomes, strict=True)]
+
+
+def _trial(cell: Cell, run: int, outcome: Outcome, seconds: float) -> Trial:
+    problem, (nfev, history, x) = cell.problem, outcome
     rows = np.unique(np.linspace(0, len(history) - 1, min(len(history), _HISTORY_POINTS)).round())
     steps = tuple((int(n), float(f)) for n, f in history[rows.astype(int)])
-    return index, Trial(
+    return Trial(
         problem=problem.name,
         solver=cell.label,
         run=run,

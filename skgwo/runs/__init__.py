@@ -2,7 +2,6 @@
 
 from skgwo.runs._fingerprint import differing, fingerprints
 from skgwo.runs._journal import Journal, stored_identity
-from skgwo.runs._pool import results_of, streaming_pool
 from skgwo.runs._progress import progress_bar
 from skgwo.runs._recheck import Probe, recheck
 from skgwo.runs._replay import Replay

@@ -96,7 +96,7 @@ def test_a_figure_that_is_known_to_be_wrong_does_not_reproduce():
 def test_a_table_resumes_and_refuses_another_protocol(tmp_path, monkeypatch):
     options = {"runs": 2, "csv": tmp_path / "a.csv"}
     first = reproduce("vgwo", 9, **options)
-    monkeypatch.delattr(_runner, "solve")
+    monkeypatch.delattr(_runner, "_run_on_workers")
     assert repr(reproduce("vgwo", 9, **options)) == repr(first)
     with pytest.raises(ValueError, match="another budget: paper=vgwo"):
         reproduce("co-gwo", 5, **options)

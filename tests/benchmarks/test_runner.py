@@ -1,13 +1,19 @@
 """Naming solvers, and running them fairly."""
 
+import os
 import random
 import sys
+from concurrent.futures.process import BrokenProcessPool
 
 import numpy as np
 import pytest
+from joblib import parallel_config
+from scipy.optimize import NonlinearConstraint
 
-from skgwo import presets
+from skgwo import gwo_minimize, presets
 from skgwo.benchmarks import Comparison, Problem, compare, get_problem
+from skgwo.benchmarks._meter import Budget
+from skgwo.benchmarks._solvers import solve_side_by_side
 
 PROBLEMS = [get_problem("quartic_noise", 3, shift=1), "three_bar_truss", "gear_train"]
 RIVALS = {"scipy-annealing": "scipy", "cma": "cma"}
@@ -36,6 +42,39 @@ def test_equal_evaluations_and_the_same_trials_on_two_workers(tmp_path):
     assert serial.trials[0].fun != serial.trials[1].fun
 
 
+@pytest.mark.parametrize("backend", ["threading", "sequential"])
+def test_joblibs_backends_give_the_same_trials(backend):
+    serial = compare(["gwo"], PROBLEMS, maxfev=40, runs=2)
+    with parallel_config(backend):
+        assert compare(["gwo"], PROBLEMS, maxfev=40, runs=2, workers=2).trials == serial.trials
+
+
+def test_a_solver_that_kills_its_worker_is_named_and_finished_trials_are_kept(tmp_path):
+    solvers = {"random": "random", "fatal": lambda problem, maxfev, rng: os._exit(1)}
+    with pytest.raises(BrokenProcessPool, match="'fatal' on sphere killed its worker"):
+        compare(solvers, "sphere", maxfev=9, runs=1, workers=2, csv=tmp_path / "a.csv")
+    assert Comparison.from_csv(tmp_path / "a.csv").solvers == ["random"]
+
+
+@pytest.mark.parametrize(
+    ("strategy", "name"),
+    [
+        ("regwo", "quartic_noise"),
+        ("fe-gwo", "rw_pressure_vessel"),
+        ("co-gwo", "step"),  # its runs reach the minimum, at different times
+        ("vgwo", "gear_train"),
+    ],
+)
+def test_runs_side_by_side_are_those_of_gwo_minimize(strategy, name):
+    p, budget = get_problem(name, 4), Budget(maxiter=12, pack_size=20)
+    options = {"constraints": p.constraints, "integrality": p.integrality, "f_target": p.f_min}
+    options |= {"strategy": strategy, "vectorized": True, **budget._asdict()}
+    outcomes = solve_side_by_side(strategy, p, budget, [*map(np.random.default_rng, range(3))])
+    for seed, (nfev, history, x) in enumerate(outcomes):
+        alone = gwo_minimize(p.fun, p.bounds, rng=seed, **options)
+        np.testing.assert_equal((nfev, history, x), (alone.nfev, alone.history, alone.x))
+
+
 def test_a_users_solver_is_judged_by_its_feasible_evaluations_and_stopped():
     def greedy(problem, maxfev, rng):
         for x in ([0.1, 0.1], [1, 1], [0.9, 0.5], [1.1, -0.3]):  # infeasible, two good, outside
@@ -46,6 +85,35 @@ def test_a_users_solver_is_judged_by_its_feasible_evaluations_and_stopped():
     [trial] = compare([greedy], ["three_bar_truss"], maxfev=10, runs=1).trials
     assert (trial.solver, trial.nfev, [n for n, _ in trial.history]) == ("greedy", 10, [2, 3])
     assert trial.fun == pytest.approx(100 * (2 * 2**0.5 * 0.9 + 0.5))
+
+
+@pytest.mark.parametrize("shape", [list, np.array, lambda x: np.array([x, x]).T])
+def test_a_users_solver_is_held_to_whole_numbers(shape):
+    # The best real point is 2.4; the best whole one that keeps x <= 2.45 is 2.
+    problem = Problem(
+        name="teeth",
+        dim=2,
+        fun=lambda x: (x[0] - 2.4) ** 2 + x[1],
+        bounds=np.array([(0, 5), (0, 1)]),
+        constraints=(NonlinearConstraint(lambda x: x[:1], -np.inf, 2.45),),
+        integrality=np.array([True, False]),
+        f_min=0.16,
+        x_min=np.array([2, 0]),
+    )
+    seen = []
+
+    def solver(problem, maxfev, rng):
+        problem.fun(shape([2.4, 0.25]))
+        seen.extend(np.ravel(problem.constraints[0].fun(shape([2.49, 0.25]))))
+
+    [trial] = compare([solver], [problem], maxfev=9, runs=1).trials
+    assert (trial.x, trial.fun, set(seen)) == ((2, 0.25), pytest.approx(0.41), {2})
+    assert problem.constraints[0].fun([2.49, 0]) == [2.49]
+
+
+def test_a_point_of_the_wrong_length_is_refused_on_an_integer_problem_too():
+    with pytest.raises(ValueError, match=r"x must have shape \(4,\)"):
+        compare({"short": lambda problem, maxfev, rng: problem.fun([20])}, "gear_train", maxfev=9)
 
 
 def test_a_trial_stores_its_shift_point_and_seconds():
