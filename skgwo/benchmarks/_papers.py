@@ -14,8 +14,8 @@ from skgwo.benchmarks._comparison import Comparison
 from skgwo.benchmarks._csv.resuming import seed_text
 from skgwo.benchmarks._meter import Budget
 from skgwo.benchmarks._rivals import RIVALS
-from skgwo.benchmarks._runner import Cell, run_cells
-from skgwo.benchmarks._solvers import Runnable
+from skgwo.benchmarks._runner import run_cells
+from skgwo.benchmarks._solvers import Cell, Runnable
 from skgwo.benchmarks._statistics import describe
 from skgwo.benchmarks._trial import group_trials, values_of
 from skgwo.benchmarks._verdicts import Figure

@@ -7,7 +7,7 @@ from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from joblib.externals.loky.process_executor import TerminatedWorkerError
@@ -15,11 +15,11 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 from skgwo._shared import check_count
 from skgwo.benchmarks._comparison import Comparison
 from skgwo.benchmarks._csv.resuming import TrialFile, seed_of, seed_text
-from skgwo.benchmarks._definitions import define
+from skgwo.benchmarks._definitions import check_fresh, define
 from skgwo.benchmarks._meter import Budget
 from skgwo.benchmarks._solvers import (
+    Cell,
     Outcome,
-    Runnable,
     Solver,
     check_budget,
     check_strategy,
@@ -27,7 +27,7 @@ from skgwo.benchmarks._solvers import (
     solve,
     solve_side_by_side,
 )
-from skgwo.benchmarks._trial import Origin, Setting, Trial
+from skgwo.benchmarks._trial import Origin, Trial
 from skgwo.benchmarks.problems import Problem, get_problem, get_suite, list_suites
 from skgwo.core import Strategy
 from skgwo.runs import Dispatcher, Task, choose_workers, progress_bar
@@ -35,17 +35,6 @@ from skgwo.runs import Dispatcher, Task, choose_workers, progress_bar
 _HISTORY_POINTS = 100
 # Enough to share most of a call's overhead, and few enough to leave work for other workers.
 _RUNS_SIDE_BY_SIDE = 5
-
-
-class Cell(NamedTuple):
-    """A solver on a problem, to be run several times, maybe by `solve_side_by_side`."""
-
-    problem: Problem
-    label: str
-    solver: Runnable
-    runs: int
-    budget: Budget
-    side_by_side: bool = False
 
 
 def compare(
@@ -95,8 +84,10 @@ def compare(
     progress : bool, default=False
         Show a progress bar.
     csv : path, optional
-        A file to which each trial is added as it finishes. Trials that it holds already are not
-        run again. It must have been made under the same budget and seed.
+        A file to which each trial is added as it finishes. The trials that it holds already are
+        kept. It must have been made under the same budget, seed and bounds. To see that
+        nothing else has changed, one saved trial is repeated for each solver, and for each
+        problem of your own; a difference gives a warning.
 
     Returns
     -------
@@ -144,16 +135,16 @@ def run_cells(
     """
     for cell in cells:
         check_strategy(cell.solver, cell.problem, cell.budget)
-    solvers = {cell.label: cell.solver for cell in cells}
-    file = None if csv is None else TrialFile(csv, set(solvers))
+    file = None if csv is None else TrialFile(csv, {cell.label for cell in cells})
     seed = (seed if file is None else file.agree_on_seed(seed, budget)) or seed_text(None)
-    origins = {label: Origin(budget, seed, define(solver)) for label, solver in solvers.items()}
-    for label, origin in origins.items() if file else ():
-        file.check_solver(label, origin.definition)
+    definitions = define(cells)
+    origins = [Origin(budget, seed, str(definition)) for definition in definitions]
     trials = [_saved_trials(file, cell) if file else {} for cell in cells]
+    if file:
+        check_fresh(file, cells, definitions, partial(_run_trials, seed=seed_of(seed)))
     missing = [
-        [run for run in range(cell.runs) if run not in saved]
-        for cell, saved in zip(cells, trials, strict=True)
+        [run for run in range(cell.runs) if run not in found]
+        for cell, found in zip(cells, trials, strict=True)
     ]
     if any(missing):
         with ExitStack() as stack:
@@ -163,10 +154,12 @@ def run_cells(
             for index, trial in stack.enter_context(closing(finished)):
                 trials[index][trial.run] = trial
                 if write:
-                    write(trial, origins[trial.solver])
+                    write(trial, origins[index])
                 bar.update(1)
     return Comparison._with_origins(
-        (found[run], origins[found[run].solver]) for found in trials for run in sorted(found)
+        (found[run], origin)
+        for found, origin in zip(trials, origins, strict=True)
+        for run in sorted(found)
     )
 
 
@@ -175,8 +168,7 @@ def _saved_trials(file: TrialFile, cell: Cell) -> dict[int, Trial]:
     # A spreadsheet may have respelled or rounded these.
     return {
         run: replace(trial, problem=problem.name, solver=cell.label, f_min=float(problem.f_min))
-        for run in range(cell.runs)
-        if (trial := file.find(_setting(problem), cell.label, run))
+        for run, trial in file.trials_of(cell.setting, cell.label, cell.runs).items()
     }
 
 
@@ -246,13 +238,9 @@ def _choose_problems(problems: str | Iterable[Problem | str]) -> list[Problem]:
             chosen += get_suite(given) if given.lower() in list_suites() else [get_problem(given)]
         else:
             chosen.append(given)
-    if len(set(map(_setting, chosen))) < max(1, len(chosen)):
+    if len({(p.name, p.dim, p.shift) for p in chosen}) < max(1, len(chosen)):
         raise ValueError(
             "problems must hold at least one problem, and no name twice in the same dimension and "
             "shift. To compare variants of one, use dataclasses.replace(problem, name=...)."
         )
     return chosen
-
-
-def _setting(problem: Problem) -> Setting:
-    return Setting(problem.name, problem.dim, problem.shift)

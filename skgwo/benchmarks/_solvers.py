@@ -16,6 +16,7 @@ from skgwo import presets
 from skgwo._shared import Array, check_count, draw_seed, suggest
 from skgwo.benchmarks._meter import Budget, BudgetSpent, Meter
 from skgwo.benchmarks._rivals import RIVALS, Rival, require
+from skgwo.benchmarks._trial import Setting
 from skgwo.benchmarks.problems import Problem
 from skgwo.core import Run, Strategy
 from skgwo.optimize import Constraints, GWOMinimizer, gwo_minimize, make_box
@@ -25,6 +26,21 @@ Runnable: TypeAlias = Solver | Rival
 """A solver whose string, if it is one, is the plain name of a preset."""
 
 _NAME_AND_ARGUMENTS = re.compile(r"\s*([^()]*?)\s*(\(.*)?", re.DOTALL)
+
+
+class Cell(NamedTuple):
+    """A solver on a problem, to be run several times, maybe by `solve_side_by_side`."""
+
+    problem: Problem
+    label: str
+    solver: Runnable
+    runs: int
+    budget: Budget
+    side_by_side: bool = False
+
+    @property
+    def setting(self) -> Setting:
+        return Setting(self.problem.name, self.problem.dim, self.problem.shift)
 
 
 class Outcome(NamedTuple):

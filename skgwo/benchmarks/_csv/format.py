@@ -58,6 +58,11 @@ class Layout:
         return line.getvalue().removesuffix("\r\n") + self.newline
 
 
+def digests_in(definition: str) -> dict[str, str]:
+    """Return the words ``part=digest`` of a definition, by part."""
+    return dict(re.findall(r"(\S+)=(\S+)", definition))
+
+
 def protect(name: str) -> str:
     """Keep a name text in a spreadsheet, by a leading apostrophe."""
     return f"'{name}" if _NOT_TEXT.match(str(name)) else name

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from skgwo.benchmarks._csv.format import fold
+from skgwo.benchmarks._csv.format import digests_in, fold
 from skgwo.benchmarks._csv.records import Record, is_cut_short, marks_of, read_record
 from skgwo.benchmarks._csv.tables import decode, find_tables
 from skgwo.benchmarks._trial import Setting, Trial
@@ -47,6 +47,8 @@ class _Pool:
                 return f"was run with {ours.budget}, but {old.place} with {theirs.budget}"
             if words is None and ours.definition.split()[:1] != theirs.definition.split()[:1]:
                 return f"has another solver under the name {solver!r} than {old.place} has"
+            if len({digests_in(o.definition).get("bounds") for o in (ours, theirs)} - {None}) > 1:
+                return f"has other bounds, integers or constraints than {old.place} has"
         for old in self._same_run(new):
             if not _same_result(old.trial, new.trial):
                 return (

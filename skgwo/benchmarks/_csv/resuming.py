@@ -1,7 +1,6 @@
 """The file that a comparison takes its finished trials from, and adds its new ones to."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from numbers import Integral
@@ -32,26 +31,24 @@ class TrialFile:
     """A file for the solvers with these labels. It need not exist, and `appending` alone writes."""
 
     def __init__(self, path: str | os.PathLike[str], labels: set[str]) -> None:
-        self._path, self._labels = Path(path), labels
-        content = self._path.read_bytes() if self._path.exists() else b""
+        self.path, self._labels = Path(path), labels
+        content = self.path.read_bytes() if self.path.exists() else b""
         self._layout, self._encoding = Layout(), "utf-8"
         self._cut_at: int | None = 0  # the byte from which a killed run's remnant is dropped
         self._preamble = self._layout.header()
         self.records: list[Record] = []
         if not self._preamble.encode().startswith(content):  # a kill can cut the header too
             self._read(content, {fold(label) for label in labels})
-        self._by_run: dict[tuple[Any, ...], list[Record]] = {}
+        self._by_setting: dict[Setting, list[Record]] = {}
         for record in self.records:
-            trial = record.trial
-            key = _key(Setting.of(trial), trial.solver, trial.run)
-            self._by_run.setdefault(key, []).append(record)
+            self._by_setting.setdefault(_key(Setting.of(record.trial)), []).append(record)
 
     def agree_on_seed(self, seed: str | None, budget: str) -> str | None:
         """Return the seed to go on with, or refuse a file that was made in another way."""
         known = [record for record in self.records if record.origin.budget and record.origin.seed]
         if self.records and not known:
             raise FileExistsError(
-                f"csv={str(self._path)!r} exists already, and does not say which budget and seed "
+                f"csv={str(self.path)!r} exists already, and does not say which budget and seed "
                 f"made it, as files in format 1 do not. {_NEW_FILE}"
             )
         if not known:
@@ -70,38 +67,27 @@ class TrialFile:
                 )
         return known[0].origin.seed
 
-    def check_solver(self, label: str, definition: str) -> None:
-        """Refuse to add to the trials of another solver that went by the same name."""
-        records = [r for r in self.records if self._is_named(r, label) and r.origin.definition]
-        for record in records:
-            if record.origin.definition.split()[0] != definition.split()[0]:
-                raise ValueError(
-                    f"{record.place} holds another solver, or other arguments, under the name "
-                    f"{label!r}. Give the new one another name, or delete the old one's rows."
-                )
-        if edited := [record for record in records if record.origin.definition != definition]:
-            warnings.warn(
-                f"The code of {label!r} has changed since {edited[0].place} was run. Its saved "
-                "trials are kept; to run them again, delete their rows.",
-                stacklevel=4,
-            )
+    def records_of(self, label: str, setting: Setting | None = None) -> list[Record]:
+        """Return a solver's rows, or those on one problem, in the file's order."""
+        records = self.records if setting is None else self._by_setting.get(_key(setting), [])
+        return [record for record in records if self._is_named(record, label)]
 
-    def find(self, setting: Setting, label: str, run: int) -> Trial | None:
-        """Return a run's saved trial, if it has one."""
-        for record in self._by_run.get(_key(setting, label, run), []):
-            if self._is_named(record, label):
-                if not (record.origin.budget and record.origin.seed):
-                    raise ValueError(
-                        f"{record.place} holds run {run} of {label!r} without its budget and "
-                        "seed. Delete the row, or give the solver another name."
-                    )
-                return record.trial
-        return None
+    def trials_of(self, setting: Setting, label: str, runs: int) -> dict[int, Trial]:
+        """Return those of a solver's first ``runs`` runs on a problem that are saved."""
+        first = {record.trial.run: record for record in reversed(self.records_of(label, setting))}
+        wanted = {run: first[run] for run in range(runs) if run in first}
+        for run, record in wanted.items():
+            if not (record.origin.budget and record.origin.seed):
+                raise ValueError(
+                    f"{record.place} holds run {run} of {label!r} without its budget and "
+                    "seed. Delete the row, or give the solver another name."
+                )
+        return {run: record.trial for run, record in wanted.items()}
 
     @contextmanager
     def appending(self) -> Iterator[Callable[[Trial, Origin], None]]:
         """Yield a function that writes one trial through to the file."""
-        with open(self._path, "ab") as file:
+        with open(self.path, "ab") as file:
 
             def write(text: str) -> None:
                 file.write(text.encode(self._encoding))
@@ -118,8 +104,8 @@ class TrialFile:
         return name == label or (fold(name) == fold(label) and name not in self._labels)
 
     def _read(self, content: bytes, running: set[str]) -> None:
-        text, self._encoding = decode(content, self._path)
-        tables = find_tables(text, self._path)
+        text, self._encoding = decode(content, self.path)
+        tables = find_tables(text, self.path)
         last = tables[-1]
         if last.rows and is_cut_short(last.rows[-1], last, running):
             row = last.rows.pop()
@@ -143,5 +129,5 @@ class TrialFile:
         self._preamble += "" if complete else self._layout.header()
 
 
-def _key(setting: Setting, solver: str, run: int) -> tuple[Any, ...]:
-    return fold(setting.problem), setting.dim, setting.shift, fold(solver), run
+def _key(setting: Setting) -> Setting:
+    return setting._replace(problem=fold(setting.problem))
