@@ -6,7 +6,7 @@ from skgwo._shared import Array
 from skgwo.crossval._space import CandidateBox
 
 
-class Admission:
+class Deduplicator:
     """Moves a proposal that repeats a candidate, or is not allowed, to a new one.
 
     It also gives each branch a try. It serves one run, whose first ``n_given`` points are

@@ -8,11 +8,11 @@ from typing import Any
 
 from skgwo.crossval._fitter import Fitter
 from skgwo.crossval._folds import pack_folds, unpack_folds
-from skgwo.crossval._options import Options
+from skgwo.crossval._options import SearchOptions
 from skgwo.runs import Journal, differing, fingerprints, stored_identity
 
 
-def open_journal(path: Path, kind: str, fitter: Fitter, options: Options) -> Journal:
+def open_journal(path: Path, kind: str, fitter: Fitter, options: SearchOptions) -> Journal:
     """Open the file. Its ``setup`` has the seed and the folds that the search must use."""
     cv, folds = options.cv, pack_folds(fitter.folds)
     listed = not (cv is None or isinstance(cv, Integral) or hasattr(cv, "split"))

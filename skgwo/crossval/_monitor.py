@@ -6,27 +6,27 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from skgwo.crossval._goal import Goal
-from skgwo.crossval._options import Options
-from skgwo.crossval._standings import Standings
-from skgwo.crossval._table import Row
+from skgwo.crossval._options import SearchOptions
+from skgwo.crossval._problem import SearchProblem
+from skgwo.crossval._store import CandidateRecord
+from skgwo.crossval.scheduling._leaderboard import Leaderboard
 from skgwo.runs import asks_to_stop
 
 
 class Monitor:
     """Moves the progress bar, calls the callback, and sets ``stop_reason``."""
 
-    def __init__(self, options: Options, goal: Goal, bar: Any) -> None:
+    def __init__(self, options: SearchOptions, problem: SearchProblem, bar: Any) -> None:
         self.stop_reason: str | None = None
-        self._options, self._goal, self._bar = options, goal, bar
-        self._shown: dict[Row | None, int] = {}
-        self._unreported: set[Row] = set()
+        self._options, self._problem, self._bar = options, problem, bar
+        self._shown: dict[CandidateRecord | None, int] = {}
+        self._unreported: set[CandidateRecord] = set()
 
-    def note_fit(self, row: Row) -> None:
+    def note_fit(self, row: CandidateRecord) -> None:
         self._unreported.add(row)
         self.show(row)
 
-    def show(self, row: Row | None = None) -> None:
+    def show(self, row: CandidateRecord | None = None) -> None:
         """Bring the bar up to date: in seconds if the search is timed, and else in fits."""
         if self._options.timed:
             deadline, row = self._options.deadline, None
@@ -38,36 +38,36 @@ class Monitor:
         self._bar.update(done - self._shown.get(row, 0))
         self._shown[row] = done
 
-    def report(self, rows: list[Row], standings: Standings) -> None:
+    def report(self, rows: list[CandidateRecord], leaderboard: Leaderboard) -> None:
         """Tell of rows that have finished."""
-        best, callback = standings.best, self._options.callback
+        best, callback = leaderboard.best, self._options.callback
         best_score = best.scores.mean() if best else math.nan
         self._bar.set_postfix_str(f"best={best_score:.4g}", refresh=False)
         for row in rows:
             self.show(row)
         if callback is None:
             return
-        name, candidate = self._goal.describe(best and best.candidate)
+        name, candidate = self._problem.describe(best and best.candidate)
         fresh = [row for row in dict.fromkeys(rows) if row in self._unreported]
         self._unreported.difference_update(fresh)
-        report = Bunch(n_candidates=standings.n_finished, best_score=best_score)
+        report = Bunch(n_candidates=leaderboard.n_finished, best_score=best_score)
         report.finished = [self._summary(row) for row in fresh]
         report[f"best_{name}"] = candidate
         if asks_to_stop(callback, report):
             self.stop("callback")
 
-    def check_limits(self, standings: Standings) -> None:
+    def check_limits(self, leaderboard: Leaderboard) -> None:
         """Apply ``patience`` and ``max_time``, once some candidate has a score."""
         patience = self._options.patience
-        if patience and standings.best and standings.since_best >= patience:
+        if patience and leaderboard.best and leaderboard.since_best >= patience:
             self.stop("patience")
-        elif standings.has_result and self._options.deadline.passed:
+        elif leaderboard.has_result and self._options.deadline.passed:
             self.stop("max_time")
 
     def stop(self, reason: str) -> None:
         self.stop_reason = self.stop_reason or reason
 
-    def _summary(self, row: Row) -> Bunch:
+    def _summary(self, row: CandidateRecord) -> Bunch:
         fits = row.fits.values()
         scores = [fit["test_scores"] for fit in fits]
         names = next((score for score in scores if isinstance(score, dict)), ["score"])
@@ -76,7 +76,7 @@ class Monitor:
             for name in names
         }
         return Bunch(
-            **dict([self._goal.describe(row.candidate)]),
+            **dict([self._problem.describe(row.candidate)]),
             number=row.index,
             score=float(row.scores.mean()),
             fold_scores=row.scores.copy(),

@@ -13,7 +13,7 @@ from skgwo.core import Strategy
 from skgwo.runs import Deadline
 
 _COUNT = Interval(Integral, 1, None, closed="left")
-#: scikit-learn's checks for the estimators' parameters that `Options` reads.
+#: scikit-learn's checks for the estimators' parameters that `SearchOptions` reads.
 SHARED_CONSTRAINTS: dict[str, Any] = {
     "n_iter": [_COUNT, None],
     "random_state": ["random_state"],
@@ -40,7 +40,7 @@ class MarksClones:
 
 
 @dataclass(frozen=True)
-class Options:
+class SearchOptions:
     """How one search runs. Its clock starts when this is made."""
 
     n_iter: int | None

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from skgwo._shared import Array
-from skgwo.crossval._evaluator import Evaluator, Request
+from skgwo.crossval._evaluator import Evaluator, FitTask
 from skgwo.crossval._fitter import Fit, Fitter
-from skgwo.crossval._table import Row, Table
+from skgwo.crossval._store import CandidateRecord, ResultStore
 from skgwo.runs import Journal, Probe, recheck
 
 # One death can be a plain kill. After two, the fit is tried where it can do no harm.
@@ -30,9 +30,9 @@ def has_suspects(*deaths: Counter[Any]) -> bool:
     return any(_SUSPECT in counts.values() for counts in deaths)
 
 
-def check_fresh(table: Table, fitter: Fitter, evaluator: Evaluator, journal: Journal) -> None:
+def check_fresh(store: ResultStore, fitter: Fitter, evaluator: Evaluator, journal: Journal) -> None:
     """Refuse stored scores that the present code does not give, and tell of rows left out."""
-    sound = [row for row in table.rows if row.fits and not row.has_failed]
+    sound = [row for row in store.rows if row.fits and not row.has_failed]
     # A poor candidate can score the same whatever has changed.
     sound.sort(key=lambda row: (not row.is_complete, -np.nanmean(row.scores)))
     fits = [(row, fold) for row in sound[: max(2, len(sound) // 3)] for fold in row.fits]
@@ -46,18 +46,20 @@ def check_fresh(table: Table, fitter: Fitter, evaluator: Evaluator, journal: Jou
         for row, fold in fits[:3]
     ]
     recheck(probes, journal.path)
-    if table.n_left_out:
+    if store.n_left_out:
         warnings.warn(
-            f"{table.n_left_out} rows of checkpoint {str(journal.path)!r} lie outside the present "
-            f"space, and are left out; {len(table.rows)} are kept. The file still has them all.",
+            f"{store.n_left_out} rows of checkpoint {str(journal.path)!r} lie outside the present "
+            f"space, and are left out; {len(store.rows)} are kept. The file still has them all.",
             stacklevel=2,
         )
 
 
-def retry_failures(table: Table, fitter: Fitter, fit_timeout: float | None, safe: bool) -> None:
+def retry_failures(
+    store: ResultStore, fitter: Fitter, fit_timeout: float | None, safe: bool
+) -> None:
     """Forget failures that may not happen again. Workers that are ``safe`` survive a crash."""
-    all_failed = all(row.has_failed or not row.fits for row in table.rows)
-    for row in table.rows:
+    all_failed = all(row.has_failed or not row.fits for row in store.rows)
+    for row in store.rows:
         for fold, fit in list(row.fits.items()):
             if not fit["fit_error"] and not fit.get("unscored"):
                 continue
@@ -68,17 +70,17 @@ def retry_failures(table: Table, fitter: Fitter, fit_timeout: float | None, safe
             else:
                 again = all_failed or fitter.error_score == "raise" or not _is_lasting(fit)
             if again:
-                table.forget_fit(row, fold)
+                store.forget_fit(row, fold)
             elif fitter.error_score == "raise":
                 raise RuntimeError(f"The checkpoint holds a failed fit. {fit['fit_error']}")
             else:
                 names = [name for name in fit if name.endswith("_scores")]
-                table.set_fit(row, fold, fit | dict.fromkeys(names, float(fitter.error_score)))
+                store.set_fit(row, fold, fit | dict.fromkeys(names, float(fitter.error_score)))
 
 
-def settle_deaths(table: Table, fitter: Fitter, evaluator: Evaluator) -> None:
+def settle_deaths(store: ResultStore, fitter: Fitter, evaluator: Evaluator) -> None:
     """Try each suspect fit alone, and give up a candidate that has killed the process again."""
-    for (row, fold), deaths in table.deaths.most_common():
+    for (row, fold), deaths in store.deaths.most_common():
         if deaths >= GUILTY:
             message = (
                 f"The whole process died {deaths} times while fitting {fitter.name(row.candidate)}."
@@ -86,10 +88,10 @@ def settle_deaths(table: Table, fitter: Fitter, evaluator: Evaluator) -> None:
             if fitter.error_score == "raise":
                 raise RuntimeError(f"{message} Give error_score a number to get past it.")
             for missing in row.missing:
-                table.add_fit(row, missing, fitter.failure(message, fatal=True))
+                store.add_fit(row, missing, fitter.failure(message, fatal=True))
         elif deaths == _SUSPECT and fold not in row.fits:
-            table.begin_fit(row, fold)
-            table.add_fit(row, fold, evaluator.fit_one(Request(row.candidate, fold, row.index)))
+            store.begin_fit(row, fold)
+            store.add_fit(row, fold, evaluator.fit_one(FitTask(row.candidate, fold, row.index)))
 
 
 def _is_lasting(fit: Fit) -> bool:
@@ -110,5 +112,5 @@ def _values(fit: Fit, like: Fit) -> Array:
     return np.array([found.get(name, math.nan) for name in names], float)
 
 
-def _fit_again(evaluator: Evaluator, row: Row, fold: int) -> Array:
-    return _values(evaluator.fit_one(Request(row.candidate, fold)), row.fits[fold])
+def _fit_again(evaluator: Evaluator, row: CandidateRecord, fold: int) -> Array:
+    return _values(evaluator.fit_one(FitTask(row.candidate, fold)), row.fits[fold])

@@ -12,22 +12,22 @@ import numpy as np
 from skgwo._compat.sklearn import SklearnCallbacks, count_rows, report_failures
 from skgwo._shared import Array
 from skgwo.core import Costs, Run, Strategy, choose_pack_size
-from skgwo.crossval._admission import Admission
-from skgwo.crossval._aside import Aside
-from skgwo.crossval._batches import BatchPlan
+from skgwo.crossval._admission import Deduplicator
 from skgwo.crossval._checkpoint import open_journal
-from skgwo.crossval._evaluator import Evaluator, Plan
+from skgwo.crossval._evaluator import Evaluator, Scheduler
 from skgwo.crossval._fitter import Fitter
 from skgwo.crossval._folds import Fold, as_indices, make_folds, unpack_folds
-from skgwo.crossval._goal import Goal
 from skgwo.crossval._monitor import Monitor
-from skgwo.crossval._options import Options
+from skgwo.crossval._options import SearchOptions
+from skgwo.crossval._problem import SearchProblem
 from skgwo.crossval._recovery import check_fresh, has_suspects, retry_failures, settle_deaths
-from skgwo.crossval._rolling import RollingPlan
-from skgwo.crossval._scene import Scene
-from skgwo.crossval._standings import Standings
-from skgwo.crossval._table import Row, Table
-from skgwo.crossval._timed import TimedPlan
+from skgwo.crossval._store import CandidateRecord, ResultStore
+from skgwo.crossval.scheduling._asynchronous import AsyncScheduler
+from skgwo.crossval.scheduling._base import SearchContext
+from skgwo.crossval.scheduling._batches import BatchScheduler
+from skgwo.crossval.scheduling._extra_fits import Aside
+from skgwo.crossval.scheduling._leaderboard import Leaderboard
+from skgwo.crossval.scheduling._time_budget import TimedPlan
 from skgwo.runs import Journal, Workers, can_send, choose_workers, progress_bar
 
 # Most models take somewhat more than proportionally longer on more rows.
@@ -38,7 +38,7 @@ _GROWTH = 1.3
 class Results:
     """The finished rows of a search."""
 
-    rows: list[Row]
+    rows: list[CandidateRecord]
     n_folds: int
     stop_reason: str
     #: Whether rows can lack folds.
@@ -48,10 +48,12 @@ class Results:
 class Search:
     """Checks its input when made, and holds the checkpoint and the workers while entered."""
 
-    def __init__(self, goal: Goal, fitter: Fitter, strategy: Strategy, options: Options) -> None:
+    def __init__(
+        self, problem: SearchProblem, fitter: Fitter, strategy: Strategy, options: SearchOptions
+    ) -> None:
         folds = make_folds(options.cv, fitter.estimator, fitter.X, fitter.y, fitter.split_params)
         self.fitter, self.seed = replace(fitter, folds=folds), options.seed
-        self._goal, self._strategy, self._options = goal, strategy, options
+        self._problem, self._strategy, self._options = problem, strategy, options
         self._migration: dict[str, Any] | None = None
         self._records: Any = ()
         self._lay_out(options.seed)
@@ -62,17 +64,17 @@ class Search:
         with ExitStack() as stack:
             workers = self._choose_workers()  # a refusal must come before a file is made
             journal = self._journal = self._open_checkpoint(stack)
-            self._table = Table(
-                self.space, len(self.fitter.folds), self._goal.fold_score, journal, self._records
+            self._store = ResultStore(
+                self.space, len(self.fitter.folds), self._problem.fold_score, journal
             )
-            stack.callback(self._table.close)
-            self._aside = Aside(self._goal.fold_score, journal)
-            self._aside_is_unchecked = not any(row.fits for row in self._table.rows)
-            for row in () if self._options.racing else self._table.rows:
+            stack.callback(self._store.close)
+            self._aside = Aside(self._problem.fold_score, journal)
+            self._aside_is_unchecked = not any(row.fits for row in self._store.rows)
+            for row in () if self._options.racing else self._store.rows:
                 row.forecast = None
             if journal and not journal.is_new:  # the stored folds must reach the workers
                 workers = self._choose_workers(
-                    has_suspects(self._table.deaths, self._aside.deaths) and can_send(self.fitter)
+                    has_suspects(self._store.deaths, self._aside.deaths) and can_send(self.fitter)
                 )
             self.workers = stack.enter_context(workers)
             self._resources = stack.pop_all()
@@ -90,7 +92,7 @@ class Search:
     ) -> Iterator[None]:
         """Show progress, and if an exception comes, give ``salvage`` what there is."""
         options, n_folds = self._options, len(self.fitter.folds)
-        n_rows = self._n_iter and max(self._n_iter, len(self._table.rows))
+        n_rows = self._n_iter and max(self._n_iter, len(self._store.rows))
         n_fits = n_rows and n_rows * n_folds
         seconds = options.deadline.seconds
         if self.fitter.verbose:
@@ -105,7 +107,7 @@ class Search:
                 callbacks.search(None if fits_aside else n_fits),
                 progress_bar(total, unit, options.progress) as bar,
             ):
-                self._monitor = Monitor(options, self._goal, bar)
+                self._monitor = Monitor(options, self._problem, bar)
                 yield
         except BaseException as error:
             self._keep_what_there_is(error, salvage)
@@ -119,7 +121,7 @@ class Search:
     @property
     def has_room(self) -> bool:
         """Whether there is more to do than to read a checkpoint that had no fits aside."""
-        return len(self._table.rows) < (self._n_iter or math.inf) or bool(self._aside.scores)
+        return len(self._store.rows) < (self._n_iter or math.inf) or bool(self._aside.scores)
 
     def score_aside(self, asked: list[tuple[Any, Fold]], reserve: float) -> Array | None:
         """Score candidates on any folds, unless the deadline comes within ``reserve`` seconds."""
@@ -133,10 +135,10 @@ class Search:
         """Search to the end, beginning with these candidates."""
         self._first += [(candidate, self.space.point_of(candidate)) for candidate in first]
         if self._options.batched:
-            self._table.replay.play(self._attempt)
+            self._store.replay.play(self._attempt)
         else:
-            self._attempt(self._table.rows)
-        is_short = len(self._table.rows) < (self._n_iter or 0)
+            self._attempt(self._store.rows)
+        is_short = len(self._store.rows) < (self._n_iter or 0)
         return self._results(self._monitor.stop_reason or ("exhausted" if is_short else "n_iter"))
 
     def report_failures(self, results: Results) -> None:
@@ -145,8 +147,10 @@ class Search:
         report_failures(fits, self.fitter.error_score)
 
     def _lay_out(self, space_seed: int) -> None:
-        self.space = self._goal.make_space(space_seed)
-        self._first = self._goal.first_candidates(self.space, np.random.default_rng([self.seed, 1]))
+        self.space = self._problem.make_space(space_seed)
+        self._first = self._problem.first_candidates(
+            self.space, np.random.default_rng([self.seed, 1])
+        )
 
     def _choose_workers(self, isolate: bool = False) -> Workers:
         must_end_fits = self._options.fit_timeout is not None
@@ -162,27 +166,27 @@ class Search:
         options = self._options
         if not options.checkpoint:
             return None
-        journal = open_journal(Path(options.checkpoint), self._goal.kind, self.fitter, options)
+        journal = open_journal(Path(options.checkpoint), self._problem.kind, self.fitter, options)
         stack.enter_context(journal)
         if not journal.is_new:
             self.fitter = replace(self.fitter, folds=unpack_folds(journal.setup["folds"]))
             self.seed = self.seed if options.seed_is_fixed else journal.setup["seed"]
             self._lay_out(journal.setup["seed"])  # stored rows can hold values drawn with it
-        self._records, self._migration = self._goal.migrate(journal, self.space)
+        self._migration = self._problem.migrate(journal, self.space)
         return journal
 
     def _recover(self, journal: Journal) -> None:
-        table, fitter = self._table, self.fitter
-        check_fresh(table, fitter, self._evaluator, journal)
+        store, fitter = self._store, self.fitter
+        check_fresh(store, fitter, self._evaluator, journal)
         if self._migration:
             journal.append(self._migration)
-        retry_failures(table, fitter, self._options.fit_timeout, self.workers.survives_crashes)
-        for row in self._goal.rows_to_fit_again(table.rows):
+        retry_failures(store, fitter, self._options.fit_timeout, self.workers.survives_crashes)
+        for row in self._problem.rows_to_fit_again(store.rows):
             for fold in list(row.fits):
-                table.forget_fit(row, fold)
-        settle_deaths(table, fitter, self._evaluator)
+                store.forget_fit(row, fold)
+        settle_deaths(store, fitter, self._evaluator)
 
-    def _attempt(self, earlier: list[Row]) -> bool:
+    def _attempt(self, earlier: list[CandidateRecord]) -> bool:
         """Run the strategy, with these rows as its first points. Tell if it was stopped early."""
         space, options = self.space, self._options
         stored = [(row.candidate, space.point_of(row.candidate)) for row in earlier]
@@ -194,32 +198,36 @@ class Search:
             pack_size=options.pack_size,
             maxfev=self._n_iter and max(self._n_iter, len(given)),
             guesses=np.array([point for _, point in given]) if given else None,
-            admit=Admission(space, len(given)),
+            admit=Deduplicator(space, len(given)),
         )
         self._evaluator.carry_out(self._plan(run, [candidate for candidate, _ in given]))
         return self._monitor.stop_reason is not None
 
-    def _plan(self, run: Run, given: list[Any]) -> Plan:
+    def _plan(self, run: Run, given: list[Any]) -> Scheduler:
         sizes = self._training_sizes()
-        scene = Scene(
+        context = SearchContext(
             self._options,
             self.space,
-            self._table,
-            Standings(self._goal),
+            self._store,
+            Leaderboard(self._problem),
             self._monitor,
             Costs(self.space.cost_features),
             sizes / sizes.mean(),
             lambda: self._evaluator.n_workers,
         )
         if not self._options.timed:
-            return (BatchPlan if self._options.batched else RollingPlan)(scene, run, given)
-        return TimedPlan(scene, run, given, self._goal, self.refit_ratio * self._goal.refits)
+            return (BatchScheduler if self._options.batched else AsyncScheduler)(
+                context, run, given
+            )
+        return TimedPlan(
+            context, run, given, self._problem, self.refit_ratio * self._problem.refits
+        )
 
     def _training_sizes(self) -> Array:
         return np.array([len(as_indices(train)) or 1 for train, _ in self.fitter.folds])
 
     def _results(self, stop_reason: str) -> Results:
-        rows = [row for row in self._table.rows if row.is_finished]
+        rows = [row for row in self._store.rows if row.is_finished]
         may_drop = self._options.racing or self._options.timed
         return Results(rows, len(self.fitter.folds), stop_reason, may_drop)
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from skgwo._shared import Array
-from skgwo.crossval import Results, Row
+from skgwo.crossval import CandidateRecord, Results
 
 
 def history_of(found: Results) -> dict[str, Any]:
@@ -36,7 +36,7 @@ def best_by_size(history: dict[str, Any], sound: list[int]) -> dict[str, Any]:
     return table | {"features": [history["features"][index] for index in winners]}
 
 
-def frequencies(ranked: list[Row], n_columns: int) -> Array:
+def frequencies(ranked: list[CandidateRecord], n_columns: int) -> Array:
     """Return how often each column is in the best tenth of the subsets, or the best five."""
     leading, counts = ranked[: max(5, len(ranked) // 10)], np.zeros(n_columns)
     for row in leading:

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from skgwo.crossval import Options, Results, Row, Search
-from skgwo.feature_selection._goal import Selection, refuse_survivors
+from skgwo.crossval import CandidateRecord, Results, Search, SearchOptions
 from skgwo.feature_selection._hints import Hints
+from skgwo.feature_selection._problem import SelectionProblem, refuse_survivors
 from skgwo.feature_selection._refolding import more_folds
 from skgwo.feature_selection._size_curve import SizeCurve
 from skgwo.feature_selection._verdict import search_wins
@@ -17,14 +17,14 @@ class Procedure:
     """With a number for ``size_penalty``, it only searches, and takes the least loss."""
 
     search: Search
-    goal: Selection
+    problem: SelectionProblem
     hints: Hints
-    options: Options
+    options: SearchOptions
     curve: SizeCurve | None = None
 
     def run(self) -> Results:
-        space, first = self.goal.space, []
-        if self.goal.size_penalty == "auto" and self.search.has_room:
+        space, first = self.problem.space, []
+        if self.problem.size_penalty == "auto" and self.search.has_room:
             if self.hints.numbers is not None:
                 self.curve = SizeCurve.measure(self.search, self.hints.numbers, self.options)
             if self.curve is not None:
@@ -32,18 +32,18 @@ class Procedure:
                 first = self.curve.first_candidates(most)
             elif not space.is_limited and self.options.deadline.left > 0:
                 first = [tuple(range(space.n_columns))]
-        self.goal.benchmark = first[0] if first else None
+        self.problem.benchmark = first[0] if first else None
         return self.search.run(first)
 
-    def choose(self, found: Results) -> Row:
+    def choose(self, found: Results) -> CandidateRecord:
         """Return the selected row. Unless the search was cut short, this can take a few fits."""
         rows, search = found.rows, self.search
         refuse_survivors(rows)
-        self.goal.take_in(rows)
-        sound = self.goal.ranked(rows)
+        self.problem.take_in(rows)
+        sound = self.problem.ranked(rows)
         if not sound:
             raise ValueError("No subset got a finite score on every fold. Allow more time.")
-        ranked = next((row for row in sound if row.candidate == self.goal.benchmark), None)
+        ranked = next((row for row in sound if row.candidate == self.problem.benchmark), None)
         if ranked is None or ranked is sound[0]:
             return sound[0]
         fresh = None

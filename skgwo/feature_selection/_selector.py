@@ -23,17 +23,17 @@ from skgwo.core import Strategy
 from skgwo.crossval import (
     SHARED_CONSTRAINTS,
     MarksClones,
-    Options,
     Results,
     Search,
+    SearchOptions,
     forget_fit,
 )
 from skgwo.feature_selection._fitter import SubsetFitter, refuse_fixed_columns
 from skgwo.feature_selection._frames import is_frame, must_stay_a_frame, with_columns
-from skgwo.feature_selection._goal import Selection
 from skgwo.feature_selection._hints import Hints
 from skgwo.feature_selection._history import best_by_size, frequencies, history_of
 from skgwo.feature_selection._numbers import Numbers
+from skgwo.feature_selection._problem import SelectionProblem
 from skgwo.feature_selection._procedure import Procedure
 from skgwo.feature_selection._strategy import subset_strategy
 from skgwo.feature_selection._subsets import SubsetSpace, rare_columns
@@ -212,19 +212,19 @@ class GWOFeatureSelector(
         -------
         self
         """
-        options = Options.of(self)
+        options = SearchOptions.of(self)
         X, y = indexable(self._check_table(X, y), y)
         self._keeps_frames = must_stay_a_frame(X, self)
         names = list(getattr(self, "feature_names_in_", ())) or None
-        goal = Selection(self._make_space(X, names), self.size_penalty)
-        refuse_fixed_columns(self.estimator, goal.space.kept, names)
+        problem = SelectionProblem(self._make_space(X, names), self.size_penalty)
+        refuse_fixed_columns(self.estimator, problem.space.kept, names)
         hints = Hints(X.shape[1], partial(Numbers.of, X, y, is_classifier(self.estimator)))
         strategy = presets.resolve(self.strategy, partial(subset_strategy, hints))
         params = sklearn_compat.check_method_params(X, params=params)
-        with Search(goal, self._make_fitter(X, y, params, names), strategy, options) as search:
+        with Search(problem, self._make_fitter(X, y, params, names), strategy, options) as search:
             forget_fit(self, but=("n_features_in_", "feature_names_in_"))
             callbacks = sklearn_compat.SklearnCallbacks(self, X, y, params, refits=False)
-            procedure = Procedure(search, goal, hints, options)
+            procedure = Procedure(search, problem, hints, options)
             salvage = partial(self._set_results, procedure)
             with search.running(callbacks, salvage, fits_aside=self.size_penalty == "auto"):
                 found = procedure.run()
@@ -312,12 +312,12 @@ class GWOFeatureSelector(
     def _set_results(self, procedure: Procedure, found: Results) -> None:
         self.history_, self.seconds_ = history_of(found), np.array([r.seconds for r in found.rows])
         self.stop_reason_, self.n_splits_ = found.stop_reason, found.n_folds
-        best, goal = procedure.choose(found), procedure.goal
+        best, problem = procedure.choose(found), procedure.problem
         self.best_index_, self.best_score_ = found.rows.index(best), float(best.scores.mean())
-        self.support_ = goal.describe(best.candidate)[1]
+        self.support_ = problem.describe(best.candidate)[1]
         sound = [index for index, row in enumerate(found.rows) if row.is_sound]
         self.best_by_size_ = best_by_size(self.history_, sound)
-        self.feature_frequencies_ = frequencies(goal.ranked(found.rows), self.n_features_in_)
+        self.feature_frequencies_ = frequencies(problem.ranked(found.rows), self.n_features_in_)
         if procedure.curve is not None:
             self.ranking_scores_ = procedure.curve.as_table()
 

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import is_classifier
 
 from skgwo._shared import Array
-from skgwo.crossval import Fold, Options, Search, as_indices
+from skgwo.crossval import Fold, Search, SearchOptions, as_indices
 from skgwo.feature_selection._numbers import Numbers
 from skgwo.feature_selection._rankings import NAMES, rank_columns
 from skgwo.feature_selection._refolding import more_folds
@@ -37,7 +37,7 @@ class SizeCurve:
     has_plenty_of_rows: bool
 
     @classmethod
-    def measure(cls, search: Search, numbers: Numbers, options: Options) -> Self | None:
+    def measure(cls, search: Search, numbers: Numbers, options: SearchOptions) -> Self | None:
         """Rank inside each fold, and score. Return None if the time allows not even one fold."""
         fitter, deadline = search.fitter, options.deadline
         space: Any = search.space

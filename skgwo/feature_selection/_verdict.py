@@ -3,7 +3,7 @@
 import numpy as np
 
 from skgwo._shared import Array
-from skgwo.crossval import Fitter, Row
+from skgwo.crossval import CandidateRecord, Fitter
 from skgwo.feature_selection._size_curve import SizeCurve, share_held_out, standard_error
 
 _NEAREST_SIZES = 3
@@ -11,11 +11,11 @@ _FEW_ROWS = 200
 
 
 def search_wins(
-    searched: Row,
-    ranked: Row,
+    searched: CandidateRecord,
+    ranked: CandidateRecord,
     fresh: Array | None,
     curve: SizeCurve | None,
-    rows: list[Row],
+    rows: list[CandidateRecord],
     fitter: Fitter,
 ) -> bool:
     """Tell whether the searched subset's lead outlasts the luck of being the best of many.
@@ -40,7 +40,7 @@ def search_wins(
     return bool(lead >= -negligible if is_smaller else lead > negligible)
 
 
-def _flattery(curve: SizeCurve, rows: list[Row], size: int) -> float:
+def _flattery(curve: SizeCurve, rows: list[CandidateRecord], size: int) -> float:
     """Return how much better a subset of about this size looks for having seen the test rows.
 
     Fresh folds cannot show this, since they hold the same rows.

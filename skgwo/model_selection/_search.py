@@ -18,15 +18,15 @@ from skgwo.crossval import (
     SHARED_CONSTRAINTS,
     Fitter,
     MarksClones,
-    Options,
     Results,
     Search,
+    SearchOptions,
     forget_fit,
 )
 from skgwo.model_selection._cv_results import best_complete, metric_names, tabulate
-from skgwo.model_selection._goal import Tuning
 from skgwo.model_selection._metric import SteeringMetric
 from skgwo.model_selection._prediction import PredictsWithEnsemble
+from skgwo.model_selection._problem import TuningProblem
 from skgwo.model_selection.ensemble import EnsembleBuilder
 
 
@@ -234,13 +234,13 @@ class GWOSearchCV(MarksClones, PredictsWithEnsemble):
         -------
         self
         """
-        options, strategy = Options.of(self), presets.resolve(self.strategy, presets.guided)
+        options, strategy = SearchOptions.of(self), presets.resolve(self.strategy, presets.guided)
         X, y = indexable(X, y)
         params = sklearn_compat.check_method_params(X, params=params)
         fitter = self._make_fitter(X, y, params)
-        goal = self._make_goal(fitter, options)
-        ensemble = goal.ensemble
-        with Search(goal, ensemble.fitter if ensemble else fitter, strategy, options) as search:
+        problem = self._make_problem(fitter, options)
+        ensemble = problem.ensemble
+        with Search(problem, ensemble.fitter if ensemble else fitter, strategy, options) as search:
             forget_fit(self)
             callbacks = sklearn_compat.SklearnCallbacks(self, X, y, params, bool(self.refit))
             with search.running(callbacks, salvage=partial(self._set_results, fitter.scorer)):
@@ -284,7 +284,7 @@ class GWOSearchCV(MarksClones, PredictsWithEnsemble):
             return_train_score=self.return_train_score,
         )
 
-    def _make_goal(self, fitter: Fitter, options: Options) -> Tuning:
+    def _make_problem(self, fitter: Fitter, options: SearchOptions) -> TuningProblem:
         metric = SteeringMetric(
             self.steer_by,
             self.scoring,
@@ -298,7 +298,7 @@ class GWOSearchCV(MarksClones, PredictsWithEnsemble):
         ensemble = None
         if self.ensemble_size > 1:
             ensemble = EnsembleBuilder(self.ensemble_size, fitter, metric, options, self.refit)
-        return Tuning(
+        return TuningProblem(
             estimator=fitter.estimator,
             distributions=self.param_distributions,
             constraint=self.constraint,

@@ -24,7 +24,7 @@ from sklearn.svm import SVC
 from support import FITS, NotedRidge, outcome
 
 from skgwo import GWOFeatureSelector, GWOSearchCV
-from skgwo.crossval._admission import Admission
+from skgwo.crossval._admission import Deduplicator
 from skgwo.feature_selection._subsets import SubsetSpace
 
 X = np.random.default_rng(0).normal(size=(90, 12))
@@ -122,7 +122,7 @@ def test_the_space_hands_out_exactly_the_allowed_subsets(sizes, keep, fewest, sl
         return
     space, rng = SubsetSpace(*arguments), np.random.default_rng(0)
     assert set(space.decode(space.sample(50, rng))) <= allowed
-    admitted = Admission(space)(space.sample(space.size, rng), rng)
+    admitted = Deduplicator(space)(space.sample(space.size, rng), rng)
     assert sorted(space.decode(admitted)) == sorted(allowed)
 
 

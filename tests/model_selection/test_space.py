@@ -15,7 +15,7 @@ from sklearn.svm import SVC
 from support import FITS, HILL_SPACE, HILL_X, Hill, hill_search
 
 from skgwo import GWOSearchCV
-from skgwo.model_selection._space import SearchSpace
+from skgwo.model_selection.space._space import SearchSpace
 
 ONE_FOLD = [([0], [1])]
 

@@ -11,7 +11,7 @@ from sklearn.model_selection import RandomizedSearchCV
 from support import FITS, HILL_X, HOOKS, hill_search, outcome
 
 from skgwo import GWOFeatureSelector, GWOSearchCV
-from skgwo.crossval._racing import Race
+from skgwo.crossval.scheduling._racing import Race
 
 both = pytest.mark.parametrize("kind", ["search", "select"])
 

@@ -152,7 +152,7 @@ def test_a_fit_that_died_three_times_is_given_up(tmp_path, monkeypatch):
         return model.a
 
     # As when the process dies, nothing is written at the end; and threads cannot be isolated.
-    monkeypatch.setattr("skgwo.crossval._table.Table.close", lambda self: None)
+    monkeypatch.setattr("skgwo.crossval._store.ResultStore.close", lambda self: None)
     options = {"n_iter": 2, "cv": [([0], [1])], "n_jobs": 2, "checkpoint": tmp_path / "run"}
     search = hill_search({"a": [0.1, 0.5]}, scoring=scoring, **options)
     with joblib.parallel_config("threading"):

@@ -16,11 +16,11 @@ from sklearn.utils import column_or_1d
 
 from skgwo._compat.sklearn import count_rows
 from skgwo._shared import Array
-from skgwo.crossval import Fitter, Options, Row, Search
+from skgwo.crossval import CandidateRecord, Fitter, Search, SearchOptions
 from skgwo.model_selection._metric import SteeringMetric
 from skgwo.model_selection.ensemble._choice import choose_members
 from skgwo.model_selection.ensemble._held_out import PredictingFitter
-from skgwo.model_selection.ensemble._judge import Judge
+from skgwo.model_selection.ensemble._judge import OutOfFoldScorer
 from skgwo.model_selection.ensemble._votes import (
     LABELS,
     MARGINS,
@@ -40,10 +40,10 @@ class EnsembleBuilder:
     """Keeps the predictions of the better rows, and makes an ensemble of up to ``size``."""
 
     def __init__(
-        self, size: int, fitter: Fitter, metric: SteeringMetric, options: Options, refit: Any
+        self, size: int, fitter: Fitter, metric: SteeringMetric, options: SearchOptions, refit: Any
     ) -> None:
         self._size, self._metric, self._options = size, metric, options
-        self._kept: list[Row] = []
+        self._kept: list[CandidateRecord] = []
         self._check_task(fitter, refit)
         classes = np.unique(fitter.y) if is_classifier(fitter.estimator) else np.empty(0)
         # The metric that refit names is the one that score() will use.
@@ -55,7 +55,7 @@ class EnsembleBuilder:
         given = {field.name: getattr(fitter, field.name) for field in fields(fitter)}
         self.fitter = PredictingFitter(**given, classes=classes, fallback=fallback)
 
-    def take_in(self, rows: list[Row]) -> None:
+    def take_in(self, rows: list[CandidateRecord]) -> None:
         """Keep finished rows' predictions while they are among the best, and free the others."""
         ranked = _best_first({*self._kept, *(row for row in rows if self._has_votes(row))})
         self._kept = ranked[:_MOST_KEPT]
@@ -63,7 +63,7 @@ class EnsembleBuilder:
             for fit in row.fits.values():
                 fit.pop("held_out", None)
 
-    def rows_to_fit_again(self, stored: list[Row]) -> list[Row]:
+    def rows_to_fit_again(self, stored: list[CandidateRecord]) -> list[CandidateRecord]:
         """Return the leading rows of a checkpoint that was made without an ensemble."""
         leading = _best_first(row for row in stored if row.is_sound)[: 2 * self._size]
         return [row for row in leading if not self._has_votes(row)]
@@ -75,7 +75,11 @@ class EnsembleBuilder:
         return min(_SECONDS_TO_CHOOSE + refits, _MOST_OF_THE_TIME * self._options.deadline.seconds)
 
     def build(
-        self, search: Search, rows: list[Row], best: Row, refit_best: Callable[[], Any]
+        self,
+        search: Search,
+        rows: list[CandidateRecord],
+        best: CandidateRecord,
+        refit_best: Callable[[], Any],
     ) -> tuple[Any, Array]:
         """Return the fitted ensemble, and the weight in it of each of ``rows``."""
         fitter: Any = search.fitter  # it has the folds
@@ -99,7 +103,7 @@ class EnsembleBuilder:
         ensemble = assemble(members, list(weights.values()), fitter.classes, fitter.fallback, own)
         return ensemble, np.array([weights.get(row, 0.0) for row in rows])
 
-    def _choose(self, search: Search, best: Row) -> dict[Row, int]:
+    def _choose(self, search: Search, best: CandidateRecord) -> dict[CandidateRecord, int]:
         fitter: Any = search.fitter
         rows, folds, slack = self._kept, range(len(fitter.folds)), None
         if len(rows) < 2:
@@ -108,7 +112,7 @@ class EnsembleBuilder:
             slack = float(rows[0].scores.std() / math.sqrt(max(1, len(folds) - 1)))
         votes = np.array([np.vstack([fitter.read_votes(r.fits[k]) for k in folds]) for r in rows])
         kept_rows = np.concatenate([fitter.kept_rows(k) for k in folds])
-        judge = Judge(fitter, kept_rows, fitter.classes, self._metric.name)
+        judge = OutOfFoldScorer(fitter, kept_rows, fitter.classes, self._metric.name)
         if "decision_function" in self._methods:
             judge.methods_used()  # which makes it offer one
         seconds = search.refit_ratio * np.array(
@@ -125,7 +129,7 @@ class EnsembleBuilder:
         counts = choose_members(votes, judge, allows, self._size, slack)
         return {rows[place]: count for place, count in counts.items()}
 
-    def _has_votes(self, row: Row) -> bool:
+    def _has_votes(self, row: CandidateRecord) -> bool:
         return row.is_sound and all(map(self.fitter.has_votes, row.fits.values()))
 
     def _check_task(self, fitter: Fitter, refit: Any) -> None:
@@ -150,7 +154,7 @@ class EnsembleBuilder:
             with warnings.catch_warnings(action="ignore"):
                 if len(classes):
                     rows = np.union1d(rows, np.unique(fitter.y, return_index=True)[1])
-                return Judge(fitter, rows, classes, metric).methods_used()
+                return OutOfFoldScorer(fitter, rows, classes, metric).methods_used()
         except (AttributeError, TypeError, KeyError, IndexError) as error:
             self._refuse(f"scoring needs more than predictions ({error})", "Use another metric")
         except ValueError:  # the metric refuses a perfect model, or the data are at fault
@@ -163,8 +167,8 @@ class EnsembleBuilder:
 
 
 def _refit_beside(
-    search: Search, rows: list[Row], on_codes: bool, refit_best: Callable[[], Any]
-) -> tuple[dict[Row, Any], Any]:
+    search: Search, rows: list[CandidateRecord], on_codes: bool, refit_best: Callable[[], Any]
+) -> tuple[dict[CandidateRecord, Any], Any]:
     """Fit rows on the workers, while this process fits the best candidate."""
     workers, waiting, fitted = search.workers, deque(rows), {}
 
@@ -190,9 +194,9 @@ def _refit_beside(
     return fitted, best_model
 
 
-def _best_first(rows: Iterable[Row]) -> list[Row]:
+def _best_first(rows: Iterable[CandidateRecord]) -> list[CandidateRecord]:
     return sorted(rows, key=lambda row: (-row.scores.mean(), row.index))
 
 
-def _fit_seconds(row: Row) -> float:
+def _fit_seconds(row: CandidateRecord) -> float:
     return sum(fit["fit_time"] for fit in row.fits.values()) / len(row.fits)

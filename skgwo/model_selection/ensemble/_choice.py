@@ -6,14 +6,18 @@ from collections.abc import Callable
 import numpy as np
 
 from skgwo._shared import Array
-from skgwo.model_selection.ensemble._judge import Judge
+from skgwo.model_selection.ensemble._judge import OutOfFoldScorer
 
 _ADDITIONS = 15
 _SHORTLIST = 6
 
 
 def choose_members(
-    votes: Array, judge: Judge, allows: Callable[[set[int]], bool], size: int, slack: float | None
+    votes: Array,
+    judge: OutOfFoldScorer,
+    allows: Callable[[set[int]], bool],
+    size: int,
+    slack: float | None,
 ) -> Counter[int]:
     """Return how often each candidate is in the average. ``votes`` has the best one first.
 

@@ -44,7 +44,7 @@ class _WithMargins(_Classifier):
         return as_margins(self._answer("decision_function", X))
 
 
-class Judge:
+class OutOfFoldScorer:
     """Scores votes for some ``rows``. ``truth`` is the votes of a perfect model."""
 
     def __init__(self, fitter: Fitter, rows: Array, classes: Array, metric: str | None) -> None:

@@ -8,11 +8,11 @@ import numpy as np
 from skgwo._shared import Array
 from skgwo.crossval._fitter import Fit
 from skgwo.crossval._space import CandidateBox
-from skgwo.crossval._table import Row
+from skgwo.crossval._store import CandidateRecord
 from skgwo.runs import Journal
 
 
-class Goal(ABC):
+class SearchProblem(ABC):
     """The candidates, and what makes one good."""
 
     kind: ClassVar[str]
@@ -39,11 +39,11 @@ class Goal(ABC):
         """Return the stored records in today's form, and one that must be appended, if any."""
         return journal.records(), None
 
-    def rows_to_fit_again(self, stored: list[Row]) -> list[Row]:
+    def rows_to_fit_again(self, stored: list[CandidateRecord]) -> list[CandidateRecord]:
         """Return rows of a checkpoint whose fits lack something."""
         return []
 
-    def take_in(self, rows: list[Row]) -> None:  # noqa: B027
+    def take_in(self, rows: list[CandidateRecord]) -> None:  # noqa: B027
         """See newly finished rows before `loss` is asked about them."""
 
     def loss(self, candidate: Any, score: float) -> float:

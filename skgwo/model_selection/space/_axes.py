@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special, stats
 
 from skgwo._shared import Array
-from skgwo.model_selection._foreign import RandomVariable, equivalent_of, is_random_variable
+from skgwo.model_selection.space._foreign import RandomVariable, equivalent_of, is_random_variable
 
 # The ends of a continuous distribution are often infinite, or invalid for the estimator.
 _MARGIN = 1e-4

@@ -12,8 +12,8 @@ from scipy import stats
 
 from skgwo._shared import Array
 from skgwo.crossval import CandidateBox
-from skgwo.model_selection._axes import Axis, Choice, identity, make_axis
-from skgwo.model_selection._stored_values import StoredValues
+from skgwo.model_selection.space._axes import Axis, Choice, identity, make_axis
+from skgwo.model_selection.space._stored_values import StoredValues
 
 # Without a budget, spaces up to this size are counted exactly.
 _COUNTED = 2000

@@ -15,7 +15,7 @@ from skgwo.runs import Journal, Replay
 
 
 @dataclass(eq=False)
-class Row:
+class CandidateRecord:
     """One candidate, and the folds that it has been fitted on."""
 
     index: int
@@ -54,7 +54,7 @@ class Row:
         return self.is_complete and not self.has_failed
 
 
-class Table:
+class ResultStore:
     """Every candidate so far. With a journal, it starts from the stored rows in the space.
 
     ``deaths`` counts, for each row and fold, the runs that began that fit and were never heard
@@ -69,15 +69,17 @@ class Table:
         journal: Journal | None,
         records: Iterable[dict[str, Any]] = (),
     ) -> None:
-        self.rows: list[Row] = []
-        self.replay: Replay[Row] = Replay(journal, lambda row: space.identify(row.candidate))
+        self.rows: list[CandidateRecord] = []
+        self.replay: Replay[CandidateRecord] = Replay(
+            journal, lambda row: space.identify(row.candidate)
+        )
         self._space, self._n_folds, self._fold_score = space, n_folds, fold_score
         self._journal = journal
-        self._by_identity: dict[Hashable, Row] = {}
-        self.deaths: Counter[tuple[Row, int]] = Counter()
+        self._by_identity: dict[Hashable, CandidateRecord] = {}
+        self.deaths: Counter[tuple[CandidateRecord, int]] = Counter()
         #: The journal's rows, by their number there; None for one outside the space.
-        self._stored: list[Row | None] = []
-        self._numbers: dict[Row, int] = {}
+        self._stored: list[CandidateRecord | None] = []
+        self._numbers: dict[CandidateRecord, int] = {}
         self._running: set[tuple[int, int]] = set()
         for record in records:
             self._load(record)
@@ -86,7 +88,7 @@ class Table:
     def n_left_out(self) -> int:
         return len(self._stored) - len(self.rows)
 
-    def rows_for(self, candidates: list[Any]) -> list[Row]:
+    def rows_for(self, candidates: list[Any]) -> list[CandidateRecord]:
         """Return the candidates' rows. Those that are new are added as one batch."""
         identities = [self._space.identify(candidate) for candidate in candidates]
         pairs = zip(identities, candidates, strict=True)
@@ -95,25 +97,25 @@ class Table:
             self._add_batch(new.values())
         return [self._by_identity[identity] for identity in identities]
 
-    def begin_fit(self, row: Row, fold: int) -> None:
+    def begin_fit(self, row: CandidateRecord, fold: int) -> None:
         self._running.add((self._numbers[row], fold))
         self._write({"row": self._numbers[row], "begin": fold})
 
-    def add_fit(self, row: Row, fold: int, fit: Fit) -> None:
+    def add_fit(self, row: CandidateRecord, fold: int, fit: Fit) -> None:
         fit = {k: _plain(value) if k.endswith("_scores") else value for k, value in fit.items()}
         self.set_fit(row, fold, fit)
         self._running.discard((self._numbers[row], fold))
         self._write({"row": self._numbers[row], "fold": fold, "fit": fit})
 
-    def set_fit(self, row: Row, fold: int, fit: Fit) -> None:
+    def set_fit(self, row: CandidateRecord, fold: int, fit: Fit) -> None:
         row.scores[fold], row.fits[fold] = self._fold_score(fit), fit
 
-    def forget_fit(self, row: Row, fold: int) -> None:
+    def forget_fit(self, row: CandidateRecord, fold: int) -> None:
         """Have a stored fit made again."""
         del row.fits[fold]
         row.scores[fold], row.forecast = np.nan, None
 
-    def drop(self, row: Row, forecast: float) -> None:
+    def drop(self, row: CandidateRecord, forecast: float) -> None:
         row.forecast = forecast
         self._write({"row": self._numbers[row], "forecast": forecast})
 
@@ -132,7 +134,7 @@ class Table:
         elif "row" in record and (stored := self._stored[record["row"]]):
             self._load_for(stored, record)
 
-    def _load_for(self, row: Row, record: dict[str, Any]) -> None:
+    def _load_for(self, row: CandidateRecord, record: dict[str, Any]) -> None:
         if "fit" in record:
             self.set_fit(row, record["fold"], record["fit"])
             row.forecast = None  # if it was dropped before, a later run took it up again
@@ -144,14 +146,14 @@ class Table:
         else:
             self.deaths[row, record["given_up"]] -= 1
 
-    def _add_batch(self, candidates: Iterable[Any]) -> list[Row]:
+    def _add_batch(self, candidates: Iterable[Any]) -> list[CandidateRecord]:
         first, batch = len(self.rows), self.rows[-1].batch + 1 if self.rows else 0
         for candidate in candidates:
             identity = None if candidate is None else self._space.identify(candidate)
             if candidate is None or identity in self._by_identity:
                 self._stored.append(None)
                 continue
-            row = Row(len(self.rows), candidate, batch, np.full(self._n_folds, np.nan))
+            row = CandidateRecord(len(self.rows), candidate, batch, np.full(self._n_folds, np.nan))
             self._by_identity[identity], self._numbers[row] = row, len(self._stored)
             self.rows.append(row)
             self._stored.append(row)

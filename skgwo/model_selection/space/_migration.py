@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-from skgwo.model_selection._axes import Choice
-from skgwo.model_selection._space import SearchSpace
+from skgwo.model_selection.space._axes import Choice
+from skgwo.model_selection.space._space import SearchSpace
 from skgwo.runs import Journal, fingerprints
 
 _SPACE = "param_distributions"

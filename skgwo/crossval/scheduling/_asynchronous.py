@@ -1,4 +1,4 @@
-"""The plan without batches: a new candidate whenever a worker has nothing better to do."""
+"""The scheduler without batches: a new candidate whenever a worker has nothing better to do."""
 
 import math
 from collections import deque
@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any, cast
 
 from skgwo.core import Flow, Run
-from skgwo.crossval._evaluator import Plan, Request
+from skgwo.crossval._evaluator import FitTask, Scheduler
 from skgwo.crossval._fitter import Fit
-from skgwo.crossval._scene import Scene
-from skgwo.crossval._table import Row
+from skgwo.crossval._store import CandidateRecord
+from skgwo.crossval.scheduling._base import SearchContext
 
 _MOST_REPEATS = 100
 
@@ -22,21 +22,21 @@ class Entry:
     running: set[int] = field(default_factory=set)
 
 
-class RollingPlan(Plan):
+class AsyncScheduler(Scheduler):
     """Gives a free worker to the most promising candidate under way, or else to a new one."""
 
-    def __init__(self, scene: Scene, run: Run, given: list[Any]) -> None:
-        self._scene, self._run, self._flow = scene, run, Flow(run)
-        self._open: dict[Row, Entry] = {}
+    def __init__(self, context: SearchContext, run: Run, given: list[Any]) -> None:
+        self._context, self._run, self._flow = context, run, Flow(run)
+        self._open: dict[CandidateRecord, Entry] = {}
         self._proposed: deque[tuple[int, Any]] = deque()
-        self._taken: set[Row] = set()
+        self._taken: set[CandidateRecord] = set()
         self._n_repeats = 0
         self._proposed.extend(zip(self._flow.take(len(given)), given, strict=True))
-        for _ in scene.table.rows.copy():  # the stored rows, which are given first
+        for _ in context.store.rows.copy():  # the stored rows, which are given first
             self._enter(*self._proposed.popleft(), stored=True)
         self._settle()
 
-    def next_fit(self, n_free: int) -> Request | None:
+    def next_fit(self, n_free: int) -> FitTask | None:
         while not (rows := [row for row in self._waiting() if self._deserves_worker(row)]):
             if not self._start_candidate(n_free):
                 rows = self._waiting()  # a worker with nothing else to do may as well help
@@ -47,16 +47,16 @@ class RollingPlan(Plan):
         running = self._open[row].running
         fold = next(fold for fold in row.missing if fold not in running)
         running.add(fold)
-        return self._scene.request(row, fold)
+        return self._context.task(row, fold)
 
-    def record(self, request: Request, fit: Fit) -> None:
-        scene, fold = self._scene, cast(int, request.fold)
-        row = scene.table.rows[cast(int, request.index)]
+    def record(self, task: FitTask, fit: Fit) -> None:
+        context, fold = self._context, cast(int, task.fold)
+        row = context.store.rows[cast(int, task.index)]
         self._open[row].running.remove(fold)
-        scene.add_fit(row, fold, fit, self._flow.out[self._open[row].ticket])
+        context.add_fit(row, fold, fit, self._flow.out[self._open[row].ticket])
         self._settle()
 
-    def _waiting(self) -> list[Row]:
+    def _waiting(self) -> list[CandidateRecord]:
         """Return the rows under way that have a fold left to start."""
         return [
             row
@@ -64,48 +64,52 @@ class RollingPlan(Plan):
             if len(row.fits) + len(entry.running) < len(row.scores) and not self._is_lost(row)
         ]
 
-    def _deserves_worker(self, row: Row) -> bool:
+    def _deserves_worker(self, row: CandidateRecord) -> bool:
         """In a race, only a candidate that is ahead may take several workers."""
-        if not self._scene.options.racing or not self._open[row].running:
+        if not self._context.options.racing or not self._open[row].running:
             return True
         return bool(row.fits) and self._is_ahead(row)
 
-    def _is_ahead(self, row: Row) -> bool:
-        standings = self._scene.standings
-        if standings.best is None:
+    def _is_ahead(self, row: CandidateRecord) -> bool:
+        leaderboard = self._context.leaderboard
+        if leaderboard.best is None:
             return row is min(self._open, key=self._urgency)
-        return standings.is_ahead(row)
+        return leaderboard.is_ahead(row)
 
-    def _is_lost(self, row: Row) -> bool:
-        return self._scene.options.racing and bool(row.fits) and self._scene.standings.is_lost(row)
+    def _is_lost(self, row: CandidateRecord) -> bool:
+        return (
+            self._context.options.racing
+            and bool(row.fits)
+            and self._context.leaderboard.is_lost(row)
+        )
 
-    def _urgency(self, row: Row) -> float:
+    def _urgency(self, row: CandidateRecord) -> float:
         known = row.fits and not row.has_failed
-        return self._scene.standings.expected_loss(row) if known else math.inf
+        return self._context.leaderboard.expected_loss(row) if known else math.inf
 
     def _start_candidate(self, n_free: int) -> bool:
         """Take on one more of the strategy's points. Tell whether there was one."""
-        scene = self._scene
-        if scene.monitor.stop_reason or self._n_repeats > _MOST_REPEATS:
+        context = self._context
+        if context.monitor.stop_reason or self._n_repeats > _MOST_REPEATS:
             return False
-        if len(self._taken) >= scene.space.size or not self._propose(n_free):
+        if len(self._taken) >= context.space.size or not self._propose(n_free):
             return False
         self._enter(*self._proposed.popleft())
         return True
 
     def _propose(self, n_free: int) -> bool:
-        options, n_folds = self._scene.options, len(self._scene.fold_weights)
+        options, n_folds = self._context.options, len(self._context.fold_weights)
         if not self._proposed:
             n = n_free if options.racing else math.ceil(n_free / n_folds)
             if options.pack_size and self._run.overlaps:
                 n = min(n, options.pack_size - len(self._open))
             if tickets := self._flow.take(n):
-                candidates = self._scene.space.decode(self._flow.points(tickets))
+                candidates = self._context.space.decode(self._flow.points(tickets))
                 self._proposed.extend(zip(tickets, candidates, strict=True))
         return bool(self._proposed)
 
     def _enter(self, ticket: int, candidate: Any, stored: bool = False) -> None:
-        [row] = self._scene.table.rows_for([candidate])
+        [row] = self._context.store.rows_for([candidate])
         if row in self._taken:  # the space has run out, or nearly
             self._n_repeats += 1
             self._flow.withdraw(ticket)
@@ -113,7 +117,7 @@ class RollingPlan(Plan):
         self._n_repeats = 0
         self._taken.add(row)
         self._open[row] = Entry(ticket)
-        self._scene.learn_cost(row, self._flow.out[ticket])
+        self._context.learn_cost(row, self._flow.out[ticket])
         if row.is_finished:
             self._finish(row, quietly=stored)
 
@@ -123,15 +127,15 @@ class RollingPlan(Plan):
             self._finish(row)
         for row, entry in list(self._open.items()):
             if not entry.running and self._is_lost(row):
-                self._scene.table.drop(row, self._scene.standings.forecast(row))
+                self._context.store.drop(row, self._context.leaderboard.forecast(row))
                 self._finish(row)
 
-    def _finish(self, row: Row, quietly: bool = False) -> None:
-        scene = self._scene
-        losses = scene.standings.take_in([row])
+    def _finish(self, row: CandidateRecord, quietly: bool = False) -> None:
+        context = self._context
+        losses = context.leaderboard.take_in([row])
         self._flow.give_back([self._open.pop(row).ticket], losses)
-        scene.monitor.show(row)
+        context.monitor.show(row)
         if not quietly:
-            scene.monitor.report([row], scene.standings)
+            context.monitor.report([row], context.leaderboard)
             if not self._run.done:
-                scene.monitor.check_limits(scene.standings)
+                context.monitor.check_limits(context.leaderboard)

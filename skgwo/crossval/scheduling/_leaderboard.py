@@ -5,22 +5,22 @@ import math
 import numpy as np
 
 from skgwo._shared import Array
-from skgwo.crossval._goal import Goal
-from skgwo.crossval._racing import Race
-from skgwo.crossval._table import Row
+from skgwo.crossval._problem import SearchProblem
+from skgwo.crossval._store import CandidateRecord
+from skgwo.crossval.scheduling._racing import Race
 
 
-class Standings:
+class Leaderboard:
     """Takes in finished rows. ``since_best`` counts those after the best.
 
     ``has_result`` says that some row has a number for every fold, be it an ``error_score``.
     """
 
-    def __init__(self, goal: Goal) -> None:
-        self.best: Row | None = None
+    def __init__(self, problem: SearchProblem) -> None:
+        self.best: CandidateRecord | None = None
         self.n_finished = self.since_best = 0
         self.has_result = False
-        self._goal, self._best_loss = goal, math.inf
+        self._problem, self._best_loss = problem, math.inf
         self._sound: list[Array] = []
         self._race: Race | None = None
 
@@ -28,31 +28,31 @@ class Standings:
     def n_sound(self) -> int:
         return len(self._sound)
 
-    def take_in(self, rows: list[Row]) -> Array:
+    def take_in(self, rows: list[CandidateRecord]) -> Array:
         """Return the rows' losses, for the strategy."""
-        self._goal.take_in(rows)
+        self._problem.take_in(rows)
         if sound := [row.scores for row in rows if row.is_sound]:
             self._sound += sound
             self._race = None
         return np.array([self._rank(row) for row in rows])
 
-    def forecast(self, row: Row) -> float:
+    def forecast(self, row: CandidateRecord) -> float:
         """Return the mean score that a row with some folds is heading for."""
         if row.has_failed:
             return math.nan
         return self._judge().forecast(row.scores) if self._sound else float(np.nanmean(row.scores))
 
-    def expected_loss(self, row: Row) -> float:
-        return self._goal.loss(row.candidate, self.forecast(row))
+    def expected_loss(self, row: CandidateRecord) -> float:
+        return self._problem.loss(row.candidate, self.forecast(row))
 
-    def is_ahead(self, row: Row) -> bool:
+    def is_ahead(self, row: CandidateRecord) -> bool:
         return self.expected_loss(row) < self._best_loss
 
-    def is_lost(self, row: Row) -> bool:
+    def is_lost(self, row: CandidateRecord) -> bool:
         """Tell whether racing should drop a row that has some of its folds."""
         if row.has_failed:  # if every row fails somewhere, an error_score must rank them
             return bool(self._sound or np.isnan(row.scores[list(row.fits)]).any())
-        if self._goal.must_finish(row.candidate):
+        if self._problem.must_finish(row.candidate):
             return False
         return bool(self._sound) and self._judge().is_lost(row.scores) and not self.is_ahead(row)
 
@@ -60,15 +60,15 @@ class Standings:
         self._race = self._race or Race(np.array(self._sound))
         return self._race
 
-    def _rank(self, row: Row) -> float:
+    def _rank(self, row: CandidateRecord) -> float:
         self.n_finished += 1
         self.since_best += 1
         self.has_result = self.has_result or not np.isnan(row.scores).any()
         if row.has_failed:  # whatever error_score says, this is no place to go
             return math.nan
         if not row.is_complete:
-            return self._goal.loss(row.candidate, row.forecast or 0.0)
-        loss = self._goal.loss(row.candidate, row.scores.mean())
+            return self._problem.loss(row.candidate, row.forecast or 0.0)
+        loss = self._problem.loss(row.candidate, row.scores.mean())
         if loss < self._best_loss:
             self.best, self._best_loss, self.since_best = row, loss, 0
         return loss

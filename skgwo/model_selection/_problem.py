@@ -10,21 +10,21 @@ import numpy as np
 from sklearn.model_selection import ParameterSampler
 
 from skgwo._shared import Array
-from skgwo.crossval import Fit, Goal, Options, Row
-from skgwo.model_selection._constraint import ConstrainedSpace
-from skgwo.model_selection._foreign import is_random_variable
+from skgwo.crossval import CandidateRecord, Fit, SearchOptions, SearchProblem
 from skgwo.model_selection._metric import SteeringMetric
-from skgwo.model_selection._migration import restate_candidates
-from skgwo.model_selection._names import check_names
-from skgwo.model_selection._space import SearchSpace
 from skgwo.model_selection.ensemble import EnsembleBuilder
+from skgwo.model_selection.space._constraint import ConstrainedSpace
+from skgwo.model_selection.space._foreign import is_random_variable
+from skgwo.model_selection.space._migration import restate_candidates
+from skgwo.model_selection.space._names import check_names
+from skgwo.model_selection.space._space import SearchSpace
 from skgwo.runs import Journal
 
 _MOST_DRAWS = 500
 
 
 @dataclass(kw_only=True)
-class Tuning(Goal):
+class TuningProblem(SearchProblem):
     """One fit of a GWOSearchCV. ``sampler_seed`` is its ``random_state``."""
 
     kind = "search"
@@ -34,7 +34,7 @@ class Tuning(Goal):
     constraint: Any
     initial_params: Any
     metric: SteeringMetric
-    options: Options
+    options: SearchOptions
     refits: bool
     default_strategy: bool
     sampler_seed: Any
@@ -68,10 +68,10 @@ class Tuning(Goal):
     def describe(self, candidate: Any | None) -> tuple[str, Any]:
         return "params", None if candidate is None else dict(candidate)
 
-    def rows_to_fit_again(self, stored: list[Row]) -> list[Row]:
+    def rows_to_fit_again(self, stored: list[CandidateRecord]) -> list[CandidateRecord]:
         return self.ensemble.rows_to_fit_again(stored) if self.ensemble else []
 
-    def take_in(self, rows: list[Row]) -> None:
+    def take_in(self, rows: list[CandidateRecord]) -> None:
         if self.ensemble:
             self.ensemble.take_in(rows)
 

@@ -11,21 +11,21 @@ from typing import Any
 import numpy as np
 
 from skgwo._shared import Array
-from skgwo.crossval._evaluator import Evaluator, Plan, Request
+from skgwo.crossval._evaluator import Evaluator, FitTask, Scheduler
 from skgwo.crossval._fitter import Fit
 from skgwo.crossval._folds import Fold, as_indices
 from skgwo.crossval._recovery import GUILTY
 from skgwo.runs import Journal, Probe, recheck
 
 
-class Aside(Plan):
-    """Scores candidates that are arrays of integers. ``deaths`` is as in `Table`."""
+class Aside(Scheduler):
+    """Scores candidates that are arrays of integers. ``deaths`` is as in `ResultStore`."""
 
     def __init__(self, fold_score: Callable[[Fit], float], journal: Journal | None) -> None:
         self.scores: dict[str, float] = {}
         self.deaths: Counter[str] = Counter()
         self._fold_score, self._journal = fold_score, journal
-        self._queue: deque[tuple[str, Request]] = deque()
+        self._queue: deque[tuple[str, FitTask]] = deque()
         self._running: dict[int, str] = {}
         self._seconds_left: Callable[[], float] = lambda: math.inf
         for record in journal.records() if journal else ():
@@ -42,7 +42,7 @@ class Aside(Plan):
         """Return a score for each, NaN for a failure, or None if the time ran out."""
         keys = [_key(candidate, fold) for candidate, fold in asked]
         missing = {
-            k: Request(*pair) for k, pair in zip(keys, asked, strict=True) if k not in self.scores
+            k: FitTask(*pair) for k, pair in zip(keys, asked, strict=True) if k not in self.scores
         }
         self._queue, self._seconds_left = deque(missing.items()), seconds_left
         try:
@@ -58,7 +58,7 @@ class Aside(Plan):
         """Repeat stored fits, for a checkpoint that has no rows yet to vouch for it."""
 
         def again(candidate: Any, fold: Fold) -> Array:
-            return np.array([self._fold_score(evaluator.fit_one(Request(candidate, fold)))])
+            return np.array([self._fold_score(evaluator.fit_one(FitTask(candidate, fold)))])
 
         stored = ((self.scores.get(_key(*pair), math.nan), pair) for pair in asked)
         probes = [
@@ -69,16 +69,16 @@ class Aside(Plan):
         if self._journal:
             recheck(probes[:3], self._journal.path)
 
-    def next_fit(self, n_free: int) -> Request | None:
+    def next_fit(self, n_free: int) -> FitTask | None:
         if not self._queue or self._seconds_left() <= 0:
             return None
-        key, request = self._queue.popleft()
-        self._running[id(request.extra)] = key  # a second try is a copy with the same ``extra``
+        key, task = self._queue.popleft()
+        self._running[id(task.extra)] = key  # a second try is a copy with the same ``extra``
         self._write({"aside": key, "begin": True})
-        return request
+        return task
 
-    def record(self, request: Request, fit: Fit) -> None:
-        key = self._running.pop(id(request.extra))
+    def record(self, task: FitTask, fit: Fit) -> None:
+        key = self._running.pop(id(task.extra))
         failed = bool(fit["fit_error"] or fit.get("unscored"))
         self.scores[key] = math.nan if fit["fit_error"] else float(self._fold_score(fit))
         may_pass = failed and "crashed" not in fit and "timeout" not in fit

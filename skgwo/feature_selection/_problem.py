@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skgwo._shared import Array
-from skgwo.crossval import Fit, Goal, Row
+from skgwo.crossval import CandidateRecord, Fit, SearchProblem
 from skgwo.feature_selection._subsets import SubsetSpace
 
 # Means that are equal can differ by rounding, and the smaller subset must still win.
@@ -17,7 +17,7 @@ _ENOUGH_TO_TELL = 20
 
 
 @dataclass
-class Selection(Goal):
+class SelectionProblem(SearchProblem):
     """One fit of a GWOFeatureSelector. ``benchmark`` is the subset that others must beat."""
 
     kind = "select"
@@ -26,7 +26,7 @@ class Selection(Goal):
     size_penalty: Any
     benchmark: tuple[int, ...] | None = None
     _unit: float = 0.0
-    _first_rows: dict[Row, None] = field(default_factory=dict)
+    _first_rows: dict[CandidateRecord, None] = field(default_factory=dict)
 
     def make_space(self, seed: int) -> SubsetSpace:
         return self.space
@@ -36,7 +36,7 @@ class Selection(Goal):
             raise ValueError("scoring must return one number for GWOFeatureSelector; got a dict.")
         return fit["test_scores"]
 
-    def take_in(self, rows: list[Row]) -> None:
+    def take_in(self, rows: list[CandidateRecord]) -> None:
         """Give up if only all the columns work, and measure the penalty's unit early on."""
         if len(self._first_rows) < _ENOUGH_TO_TELL:
             self._first_rows |= dict.fromkeys(rows)
@@ -56,7 +56,7 @@ class Selection(Goal):
             penalty = _AUTO_PENALTY_UNDER_A_LIMIT if self.space.is_limited else _AUTO_PENALTY
         return penalty * self._unit * size + _TIE * (abs(score) or self._unit or 1.0) * size - score
 
-    def ranked(self, rows: list[Row]) -> list[Row]:
+    def ranked(self, rows: list[CandidateRecord]) -> list[CandidateRecord]:
         """Return the sound rows, from the least loss to the most."""
         sound = [row for row in rows if row.is_sound]
         return sorted(sound, key=lambda row: self.loss(row.candidate, row.scores.mean()))
@@ -73,7 +73,7 @@ class Selection(Goal):
         return "support", candidate and np.isin(np.arange(self.space.n_columns), candidate)
 
 
-def refuse_survivors(rows: list[Row]) -> None:
+def refuse_survivors(rows: list[CandidateRecord]) -> None:
     """Raise if so few subsets could be fitted that the best of them is no selection."""
     failed = [row for row in rows if row.has_failed]
     if len(failed) >= max(2, 0.8 * len(rows)) or len(failed) == len(rows):
@@ -87,13 +87,13 @@ def refuse_survivors(rows: list[Row]) -> None:
         )
 
 
-def _better_half(rows: list[Row]) -> Array:
+def _better_half(rows: list[CandidateRecord]) -> Array:
     """Return the fold scores of the better rows, since a bad subset can score arbitrarily low."""
     scores = np.array([row.scores for row in rows])
     return scores[scores.mean(axis=1) >= np.median(scores.mean(axis=1))]
 
 
-def _spread_between_folds(rows: list[Row]) -> float:
+def _spread_between_folds(rows: list[CandidateRecord]) -> float:
     if not rows:
         return 0.0
     better = _better_half(rows)
@@ -101,7 +101,7 @@ def _spread_between_folds(rows: list[Row]) -> float:
     return float(between_folds or np.ptp(better) or np.ptp([row.scores for row in rows]))
 
 
-def _auto_unit(rows: list[Row], space: SubsetSpace) -> float:
+def _auto_unit(rows: list[CandidateRecord], space: SubsetSpace) -> float:
     """Return the noise that is left when each fold's and each subset's level is taken out.
 
     Where there is next to none, a little of what columns add to the smallest subset stands in.

@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.base import clone
 
 from skgwo._shared import suggest
-from skgwo.model_selection._axes import Choice
-from skgwo.model_selection._space import SearchSpace
+from skgwo.model_selection.space._axes import Choice
+from skgwo.model_selection.space._space import SearchSpace
 
 _MOST_TRIED = 200
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skgwo.model_selection._axes import Axis, Choice, identity
+from skgwo.model_selection.space._axes import Axis, Choice, identity
 from skgwo.runs import differing, fingerprints
 
 

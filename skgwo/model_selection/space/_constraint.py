@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skgwo._shared import Array
-from skgwo.model_selection._space import SearchSpace
+from skgwo.model_selection.space._space import SearchSpace
 
 _MOST_CHECKED, _CHUNK = 50_000, 1000
 

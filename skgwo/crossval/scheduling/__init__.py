@@ -1,0 +1,1 @@
+"""Which fit a free worker gets: the schedulers, and the parts that they are given."""

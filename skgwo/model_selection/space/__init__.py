@@ -1,0 +1,1 @@
+"""``param_distributions`` as a box that any strategy can search."""
