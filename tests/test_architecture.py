@@ -19,7 +19,7 @@ MAY_IMPORT = {
     "operators": {"core"},
     "presets": {"core", "operators"},
     "optimize": {"core", "operators", "presets", "runs", "joblib"},
-    "crossval": {"core", "runs", "sklearn"},
+    "crossval": {"core", "runs", "joblib", "sklearn"},
     "model_selection": {"core", "presets", "runs", "crossval", "sklearn"},
     "feature_selection": {"core", "operators", "presets", "runs", "crossval", "sklearn"},
     "plot": {"core", "optimize", "matplotlib"},

@@ -1,21 +1,19 @@
-"""The one module that touches scikit-learn's private helpers. It spans 1.6 and later."""
+"""scikit-learn's private helpers, under stable names. It spans 1.6 and later."""
 
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from sklearn import get_config
-from sklearn.base import _fit_context as fit_context
+from sklearn.base import _fit_context
 from sklearn.metrics._scorer import _MultimetricScorer
 from sklearn.model_selection._search import BaseSearchCV
-from sklearn.model_selection._validation import _fit_and_score as fit_and_score
-from sklearn.model_selection._validation import (
-    _warn_or_raise_about_fit_failures as report_failures,
-)
+from sklearn.model_selection._validation import _warn_or_raise_about_fit_failures
 from sklearn.utils import _safe_indexing as safe_indexing
-from sklearn.utils._param_validation import HasMethods, Interval, StrOptions
+from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils._param_validation import Options as OneOf
 from sklearn.utils.metadata_routing import process_routing
 from sklearn.utils.metaestimators import _safe_split as safe_split
@@ -35,7 +33,7 @@ _ROUTES_TO_CALLBACKS = hasattr(CallbackSupportMixin, "_add_callback_routing")  #
 __all__ = [
     "BaseSearchCV",
     "CallbackSupportMixin",
-    "HasMethods",
+    "FitCallbacks",
     "Interval",
     "OneOf",
     "SearchBase",
@@ -44,7 +42,6 @@ __all__ = [
     "add_callbacks",
     "check_method_params",
     "count_rows",
-    "fit_and_score",
     "fit_context",
     "one_metric",
     "report_failures",
@@ -53,6 +50,19 @@ __all__ = [
     "scorers_by_name",
     "takes_sample_weight",
 ]
+
+
+Method = TypeVar("Method", bound=Callable[..., object])
+
+
+def fit_context(fit: Method) -> Method:
+    """Have ``fit`` check the estimator's parameters, and keep its signature for type checkers."""
+    return _fit_context(prefer_skip_nested_validation=False)(fit)
+
+
+def report_failures(errors: list[str | None], error_score: object) -> None:
+    """Warn of the fits that have an error, and raise if all have."""
+    _warn_or_raise_about_fit_failures([{"fit_error": error} for error in errors], error_score)
 
 
 def scorers_by_name(scorer: Any) -> dict[str, Any] | None:
@@ -115,8 +125,35 @@ class SearchBase(BaseSearchCV):
         return self._select_best_index(self.refit, metric, results)
 
 
+@dataclass(frozen=True)
+class FitCallbacks:
+    """Reports one fit to scikit-learn's callbacks, from the worker that makes it."""
+
+    context: Any = None
+    owner: Any = None
+    metadata: Any = None
+
+    @contextmanager
+    def fold(self, model: Any, all_X: Any, rows: Any, X: Any, y: Any) -> Iterator[None]:
+        if self.context is None:
+            yield
+            return
+
+        def details(hook: str) -> dict[str, Any]:
+            metadata = self.metadata[hook]
+            metadata = metadata and check_method_params(all_X, params=metadata, indices=rows)
+            return {"estimator": self.owner, "X": X, "y": y, "metadata": metadata}
+
+        try:
+            with self.context.propagate_callback_context(model):
+                self.context.call_on_fit_task_begin(**details("on_fit_task_begin"))
+                yield
+        finally:
+            self.context.call_on_fit_task_end(**details("on_fit_task_end"))
+
+
 class SklearnCallbacks:
-    """Reports a fit to the callbacks of ``set_callbacks``, in RandomizedSearchCV's tree.
+    """Reports a search to the callbacks of ``set_callbacks``, in RandomizedSearchCV's tree.
 
     Without callbacks it does nothing, since each context would travel with the whole tree.
     """
@@ -129,11 +166,11 @@ class SklearnCallbacks:
             self._at_begin = details | {"metadata": self._metadata["on_fit_task_begin"]}
             self._at_end = details | {"metadata": self._metadata["on_fit_task_end"]}
             self._root = owner._init_callback_context(max_subtasks=1 + refits)
-            self._root.call_on_fit_task_begin(**self._at_begin)
 
     @contextmanager
     def search(self, most_fits: int | None) -> Iterator[None]:
         if self._root is not None:
+            self._root.call_on_fit_task_begin(**self._at_begin)
             self._search = self._root.subcontext(
                 task_name="search", max_subtasks=most_fits, sequential_subtasks=False
             ).call_on_fit_task_begin(estimator=self._owner)
@@ -141,14 +178,13 @@ class SklearnCallbacks:
         if self._search is not None:
             self._search.call_on_fit_task_end(estimator=self._owner)
 
-    def next_fit(self) -> dict[str, Any]:
-        """Return the arguments with which `fit_and_score` reports one more fit."""
+    def next_fit(self) -> FitCallbacks | None:
+        """Return what reports one more fit of the search."""
         if self._search is None:
-            return {}
+            return None
         self._n_fits += 1
         context = self._search.subcontext("candidate-split-evaluation", task_id=self._n_fits - 1)
-        routed = {"callback_params": self._metadata} if _ROUTES_TO_CALLBACKS else {}
-        return {"caller": self._owner, "callback_ctx": context} | routed
+        return FitCallbacks(context, self._owner, self._metadata)
 
     @contextmanager
     def refit(self, estimator: Any) -> Iterator[None]:

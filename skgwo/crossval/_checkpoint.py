@@ -20,7 +20,7 @@ def open_journal(path: Path, kind: str, fitter: Fitter, options: SearchOptions) 
     # An unseeded shuffle differs each time, so the splitter counts and the folds are stored.
     parts = {
         "kind of run": kind,
-        "data": (fitter.X, fitter.y, fitter.fit_params, _given(fitter.split_params)),
+        "data": (*fitter.data, _given(fitter.split_params)),
         "estimator": fitter.estimator,
         "scoring": (*scoring, math.nan),
         "return_train_score": fitter.return_train_score,

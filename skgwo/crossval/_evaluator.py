@@ -1,30 +1,16 @@
-"""The loop that keeps the workers fed."""
+"""Getting a scheduler's fits made on the workers."""
 
 import math
 from abc import ABC, abstractmethod
 from concurrent.futures.process import BrokenProcessPool
-from dataclasses import dataclass, field, replace
 from operator import methodcaller
 from typing import Any
 
-from skgwo._compat.sklearn import SklearnCallbacks
-from skgwo.crossval._fitter import Fit, Fitter
-from skgwo.crossval._folds import Fold
+from skgwo._compat.sklearn import FitCallbacks, SklearnCallbacks
+from skgwo.crossval._fit import FitResult, FitTask, Status
+from skgwo.crossval._fitter import Fitter
 from skgwo.crossval._options import SearchOptions
-from skgwo.runs import Outcome, Workers, most_at_once
-
-
-@dataclass(frozen=True, eq=False)
-class FitTask:
-    """One fit to make. ``fold`` is the number of one of the search's folds, or another fold."""
-
-    candidate: Any
-    fold: int | Fold
-    #: The row that it belongs to, if any.
-    index: int | None = None
-    #: Whether it must have a worker to itself.
-    alone: bool = False
-    extra: dict[str, Any] = field(default_factory=dict)
+from skgwo.runs import Dispatcher, Outcome, Task, Workers, most_at_once
 
 
 class Scheduler(ABC):
@@ -35,7 +21,7 @@ class Scheduler(ABC):
         """Return a fit for one of ``n_free`` workers, or None if there is none for now."""
 
     @abstractmethod
-    def record(self, task: FitTask, fit: Fit) -> None:
+    def record(self, task: FitTask, fit: FitResult) -> None:
         """Take in a result."""
 
     def seconds_to_wait(self) -> float:
@@ -47,91 +33,73 @@ class Scheduler(ABC):
 
 
 class Evaluator:
-    """Carries out plans on one set of workers."""
+    """Serves schedulers from one set of workers. A death or a timeout becomes a failed fit."""
 
     def __init__(
         self, workers: Workers, fitter: Fitter, options: SearchOptions, callbacks: SklearnCallbacks
     ) -> None:
         self._workers, self._fitter, self._options = workers, fitter, options
         self._callbacks = callbacks
+        #: The rows that have killed a worker, and those that have run into ``fit_timeout``.
         self._killers: set[int | None] = set()
         self._too_slow: set[int | None] = set()
 
-    @property
     def n_workers(self) -> int:
         size = self._workers.size
         return int(min(size, most_at_once(self._options.pre_dispatch, size)))
 
     def carry_out(self, scheduler: Scheduler) -> None:
-        """While a worker is free, start the scheduler's next fit; then take one result."""
-        workers = self._workers
-        while True:
-            while (n_free := self.n_workers - workers.n_busy) > 0:
-                if (task := scheduler.next_fit(n_free)) is None:
-                    break
-                if task.index is not None and task.index in self._too_slow:
-                    scheduler.record(task, self._timed_out(task, started=False))
-                else:
-                    self._submit(task)
-            if not workers.n_busy:
-                break
-            # A scheduler is asked at least once a second, since time alone can change its answer.
-            if outcome := workers.wait(min(1.0, scheduler.seconds_to_wait())):
-                if (fit := self._fit_from(outcome)) is not None:
-                    scheduler.record(outcome.key, fit)
-            elif scheduler.seconds_to_wait() <= 0:
-                workers.cancel()
-                break
+        """Make a scheduler's fits, until it has no more or will wait no longer."""
+
+        def next_task(n_free: int) -> Task[FitTask] | None:
+            while (task := scheduler.next_fit(n_free)) is not None:
+                if task.index is None or task.index not in self._too_slow:
+                    return self._for_worker(task, self._callbacks.next_fit())
+                scheduler.record(task, self._timed_out(task, seconds=0.0))
+            return None
+
+        with Dispatcher(
+            self._workers, next_task, scheduler.seconds_to_wait, self.n_workers
+        ) as ends:
+            for outcome in ends:
+                scheduler.record(outcome.key, self._result_of(outcome))
         scheduler.close()
 
-    def fit_one(self, task: FitTask) -> Fit:
+    def fit_one(self, task: FitTask) -> FitResult:
         """Make one fit while nothing else runs. scikit-learn's callbacks do not hear of it."""
-        self._start(task)
-        while True:
-            if (outcome := self._workers.wait()) and (fit := self._fit_from(outcome)):
-                return fit
+        waiting = iter([self._for_worker(task, None)])
+        with Dispatcher(self._workers, lambda _: next(waiting, None)) as outcomes:
+            [outcome] = outcomes
+        return self._result_of(outcome)
 
-    def _submit(self, task: FitTask) -> None:
-        task.extra.update(self._callbacks.next_fit())
-        if isinstance(task.fold, int):
-            task.extra["split_progress"] = task.fold, len(self._fitter.folds)
-        if task.index is not None and self._options.n_iter:
-            task.extra["candidate_progress"] = task.index, self._options.n_iter
-        self._start(task)
+    def _for_worker(self, task: FitTask, callbacks: FitCallbacks | None) -> Task[FitTask]:
+        is_suspect = task.index is not None and task.index in self._killers
+        call = methodcaller("fit", task, callbacks)
+        return Task(task, call, self._options.fit_timeout, is_suspect)
 
-    def _start(self, task: FitTask) -> None:
-        call = methodcaller("fit", task.candidate, task.fold, task.extra)
-        self._workers.submit(task, call, self._options.fit_timeout, task.alone)
-
-    def _fit_from(self, outcome: Outcome) -> Fit | None:
-        """Return a result, or None if the fit gets a second try."""
+    def _result_of(self, outcome: Outcome) -> FitResult:
         task: FitTask = outcome.key
-        if outcome.death is None and not outcome.timed_out:
-            return outcome.value
-        # Another fit on its worker can be the cause, and so can the first death be chance.
-        is_known = task.index is not None and task.index in self._killers
-        if not task.alone and (outcome.shared or not (outcome.timed_out or is_known)):
-            self._start(replace(task, alone=True))
-            return None
         if outcome.timed_out:
             self._too_slow.add(task.index)
-            return self._timed_out(task, started=True)
+            return self._timed_out(task, seconds=self._options.fit_timeout)
+        if outcome.death is None:
+            return outcome.value
         self._killers.add(task.index)
         message = (
-            f"The fit of {self._fitter.name(task.candidate)} killed its worker "
+            f"The fit of {self._fitter.trainer.name(task.candidate)} killed its worker "
             f"({outcome.death}), by a crash in compiled code or for lack of memory."
         )
-        return self._failed(BrokenProcessPool(message), crashed=True)
+        return self._failed(Status.CRASHED, BrokenProcessPool(message))
 
-    def _timed_out(self, task: FitTask, started: bool) -> Fit:
-        limit = self._options.fit_timeout or 0.0
-        message = (
-            f"A fit of {self._fitter.name(task.candidate)} was ended after "
+    def _timed_out(self, task: FitTask, seconds: float | None) -> FitResult:
+        limit = self._options.fit_timeout
+        error = TimeoutError(
+            f"A fit of {self._fitter.trainer.name(task.candidate)} was ended after "
             f"fit_timeout={limit:g} seconds. Its folds that had not started were skipped."
         )
-        return self._failed(TimeoutError(message), seconds=limit * started, timeout=limit)
+        return self._failed(Status.TIMED_OUT, error, fit_time=seconds, time_limit=limit)
 
-    def _failed(self, error: Exception, **details: Any) -> Fit:
+    def _failed(self, status: Status, error: Exception, **details: Any) -> FitResult:
         if self._fitter.error_score == "raise":
             raise error
-        return self._fitter.failure(f"{type(error).__name__}: {error}", **details)
+        return self._fitter.failure(status, f"{type(error).__name__}: {error}\n", **details)

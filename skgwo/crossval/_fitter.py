@@ -1,24 +1,30 @@
-"""One fit of one candidate on one fold. This is the part of a search that workers get."""
+"""Making a fit. This is the part of a search that workers get."""
 
 import os
+import time
+import traceback
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from numbers import Number
+from typing import Any, TypeAlias, cast
 
 from sklearn import config_context, get_config
-from sklearn.base import clone
 
-from skgwo._compat.sklearn import fit_and_score
+from skgwo._compat.sklearn import (
+    FitCallbacks,
+    check_method_params,
+    safe_split,
+    scorers_by_name,
+)
+from skgwo._shared import Array
+from skgwo.crossval._fit import FitResult, FitTask, Scores, Status
 from skgwo.crossval._folds import Fold
+from skgwo.crossval._trainer import Data, Trainer
 
-#: What scikit-learn's ``_fit_and_score`` returns: scores, times and any error.
-Fit: TypeAlias = dict[str, Any]
-
-
-class _ErrorScore(float):
-    """Tells a failure in scoring, which leaves no other trace, from a score of that value."""
+#: Gets the fitter, a fitted model and its task, and returns `FitResult.held_out`.
+Predictor: TypeAlias = Callable[["Fitter", Any, FitTask], list[str] | None]
 
 
 class _Surroundings:
@@ -42,58 +48,123 @@ class _Surroundings:
 
 @dataclass(frozen=True, kw_only=True)
 class Fitter:
-    """What all the fits of a search have in common. A candidate is a dict of parameters."""
+    """What all the fits of a search have in common.
+
+    It has two parts that vary. The ``trainer`` turns a candidate into a fitted model, and the
+    ``predictor``, if there is one, keeps that model's predictions.
+    """
 
     estimator: Any
-    X: Any
-    y: Any
+    data: Data
     scorer: Any
-    fit_params: dict[str, Any]
     score_params: dict[str, Any]
     split_params: dict[str, Any]
     error_score: Any
-    verbose: int
+    trainer: Trainer
+    predictor: Predictor | None = None
     return_train_score: bool = False
     folds: list[Fold] = field(default_factory=list)
     surroundings: _Surroundings = field(default_factory=_Surroundings)
 
-    def fit(self, candidate: Any, fold: int | Fold, extra: dict[str, Any]) -> Fit:
-        """Fit on one of ``folds``, or on another. ``extra`` goes to ``_fit_and_score``."""
-        train, test = self.folds[fold] if isinstance(fold, int) else fold
-        arguments = {
-            "X": self.X,
-            "y": self.y,
-            "scorer": self.scorer,
-            "fit_params": self.fit_params,
-            "score_params": self.score_params,
-            "error_score": "raise"
-            if self.error_score == "raise"
-            else _ErrorScore(self.error_score),
-            "verbose": self.verbose,
-            "return_train_score": self.return_train_score,
-            "return_times": True,
-        }
+    def rows_of(self, task: FitTask) -> Fold:
+        """Return the training and test rows of a task."""
+        return self.folds[task.fold] if isinstance(task.fold, int) else task.fold
+
+    def fit(self, task: FitTask, callbacks: FitCallbacks | None = None) -> FitResult:
+        """Fit a candidate on a fold, and score it."""
         with self.surroundings.restored():
-            arguments |= self.arguments_for(candidate) | extra
-            fit = fit_and_score(clone(self.estimator), train=train, test=test, **arguments)
-        scores = fit["test_scores"]
-        values = scores.values() if isinstance(scores, dict) else [scores]
-        if not fit["fit_error"] and all(isinstance(value, _ErrorScore) for value in values):
-            fit["unscored"] = True
+            model = self.trainer.unfitted(self.estimator, task.candidate)
+            self.trainer.log_start(task, len(self.folds))
+            fit = self._fit_and_score(model, task, callbacks or FitCallbacks())
+            self.trainer.log_end(task, len(self.folds), fit)
+            if self.predictor and fit.status is Status.OK:
+                fit.held_out = self.predictor(self, model, task)
         return fit
 
-    def arguments_for(self, candidate: Any) -> dict[str, Any]:
-        """Return the arguments of ``_fit_and_score`` that depend on the candidate."""
-        return {"parameters": candidate}
+    def refit(
+        self,
+        candidate: Any,
+        data: Data | None = None,
+        watched: Callable[[Any], AbstractContextManager[object]] = nullcontext,
+    ) -> Any:
+        """Return a candidate's model, fitted on all the rows inside ``watched(model)``."""
+        with self.surroundings.restored():
+            model = self.trainer.unfitted(self.estimator, candidate)
+            with watched(model):
+                self.trainer.train(model, data or self.data)
+        return model
 
-    def name(self, candidate: Any) -> str:
-        """Return how messages refer to a candidate."""
-        return repr(candidate)
-
-    def failure(self, message: str, seconds: float = 0.0, **marks: Any) -> Fit:
-        """Return the result of a fit that never returned one."""
-        names = ["test_scores", "train_scores"][: 1 + self.return_train_score]
-        times = {"fit_time": seconds, "score_time": 0.0}
-        return (
-            dict.fromkeys(names, self.error_score) | times | {"fit_error": f"{message}\n"} | marks
+    def failure(self, status: Status, message: str, **details: Any) -> FitResult:
+        """Return the result of a fit that made no model."""
+        score = float(self.error_score)
+        names = scorers_by_name(self.scorer)
+        scores = dict.fromkeys(names, score) if names else score
+        train_scores = scores if self.return_train_score else None
+        return FitResult(
+            test_scores=scores, train_scores=train_scores, status=status, error=message, **details
         )
+
+    def _fit_and_score(self, model: Any, task: FitTask, callbacks: FitCallbacks) -> FitResult:
+        data = self.trainer.view(self.data, task.candidate)
+        train_rows, test_rows = self.rows_of(task)
+        began = time.time()
+        train, test = _part(model, data, train_rows), _part(model, data, test_rows, train_rows)
+        with callbacks.fold(model, data.X, train_rows, train.X, train.y):
+            try:
+                self.trainer.train(model, train)
+            except Exception as error:
+                if self.error_score == "raise":
+                    raise
+                return self.failure(
+                    Status.RAISED,
+                    traceback.format_exc(),
+                    error_classes=tuple(kind.__name__ for kind in type(error).__mro__),
+                    fit_time=time.time() - began,
+                )
+            fitted = time.time()
+            scores, status = self._score(model, test, test_rows)
+            fit = FitResult(test_scores=scores, status=status, fit_time=fitted - began)
+            fit.score_time = time.time() - fitted
+            if self.return_train_score:
+                fit.train_scores = self._score(model, train, train_rows)[0]
+        return fit
+
+    def _score(self, model: Any, part: Data, rows: Array) -> tuple[Scores, Status]:
+        params = check_method_params(self.data.X, params=self.score_params, indices=rows)
+        try:
+            scores = self.scorer(model, *part.arguments, **params)
+        except Exception:
+            if self.error_score == "raise":
+                raise
+            return self._in_place_of_score(traceback.format_exc()), Status.UNSCORED
+        if not isinstance(scores, dict):
+            return self._as_float(scores), Status.OK
+        # Of a list or dict of metrics, one that fails gives its traceback.
+        failed = [n for n in scorers_by_name(self.scorer) or () if isinstance(scores[n], str)]
+        scores |= {name: self._in_place_of_score(scores[name]) for name in failed}
+        status = Status.UNSCORED if len(failed) == len(scores) else Status.OK
+        return {name: self._as_float(score) for name, score in scores.items()}, status
+
+    def _in_place_of_score(self, details: str) -> float:
+        warnings.warn(  # in scikit-learn's words, which users filter by
+            "Scoring failed. The score on this train-test partition for these parameters will be "
+            f"set to {self.error_score}. Details: \n{details}",
+            stacklevel=2,
+        )
+        return float(self.error_score)
+
+    def _as_float(self, score: Any) -> float:
+        with suppress(AttributeError, ValueError):
+            score = score.item()  # an array or a tensor that holds one number
+        if not isinstance(score, Number):
+            raise ValueError(
+                f"scoring must return a number, got {score} ({type(score)}) instead. "
+                f"(scorer={self.scorer})"
+            )
+        return float(cast(float, score))
+
+
+def _part(model: Any, data: Data, rows: Array, train_rows: Array | None = None) -> Data:
+    """Return some rows. A precomputed kernel's columns are cut too, to the training rows."""
+    X, y = safe_split(model, data.X, data.y, rows, train_rows)
+    return Data(X, y, check_method_params(data.X, params=data.params, indices=rows))

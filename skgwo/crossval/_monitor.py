@@ -1,7 +1,8 @@
 """What the user sees of a running search, and the rules that end one early."""
 
 import math
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from sklearn.utils import Bunch
@@ -10,17 +11,27 @@ from skgwo.crossval._options import SearchOptions
 from skgwo.crossval._problem import SearchProblem
 from skgwo.crossval._store import CandidateRecord
 from skgwo.crossval.scheduling._leaderboard import Leaderboard
-from skgwo.runs import asks_to_stop
+from skgwo.runs import asks_to_stop, progress_bar
 
 
 class Monitor:
     """Moves the progress bar, calls the callback, and sets ``stop_reason``."""
 
-    def __init__(self, options: SearchOptions, problem: SearchProblem, bar: Any) -> None:
+    def __init__(self, options: SearchOptions, problem: SearchProblem) -> None:
         self.stop_reason: str | None = None
-        self._options, self._problem, self._bar = options, problem, bar
+        self._options, self._problem = options, problem
+        self._bar = progress_bar(0, "", shown=False)
         self._shown: dict[CandidateRecord | None, int] = {}
         self._unreported: set[CandidateRecord] = set()
+
+    @contextmanager
+    def showing(self, n_fits: int | None) -> Iterator[None]:
+        """Show the bar, which counts seconds unless the number of fits is known."""
+        total, unit = (
+            (n_fits, "fit") if n_fits else (math.ceil(self._options.deadline.seconds), "s")
+        )
+        with progress_bar(total, unit, self._options.progress) as self._bar:
+            yield
 
     def note_fit(self, row: CandidateRecord) -> None:
         self._unreported.add(row)
@@ -68,8 +79,7 @@ class Monitor:
         self.stop_reason = self.stop_reason or reason
 
     def _summary(self, row: CandidateRecord) -> Bunch:
-        fits = row.fits.values()
-        scores = [fit["test_scores"] for fit in fits]
+        scores = [fit.test_scores for fit in row.fits.values()]
         names = next((score for score in scores if isinstance(score, dict)), ["score"])
         metrics = {
             name: float(np.mean([s[name] if isinstance(s, dict) else s for s in scores]))

@@ -1,4 +1,4 @@
-"""The options that the tuner and the selector share, checked and frozen."""
+"""What the tuner and the selector share as estimators, above all their options."""
 
 import math
 import os
@@ -37,6 +37,13 @@ class MarksClones:
         if copy.checkpoint:
             copy._is_clone = True
         return copy
+
+
+def forget_fit(estimator: object, but: tuple[str, ...] = ()) -> None:
+    """Remove an earlier fit's attributes, which must not pass for an interrupted one's."""
+    for name in list(vars(estimator)):
+        if name.endswith("_") and not name.startswith("_") and name not in but:
+            delattr(estimator, name)
 
 
 @dataclass(frozen=True)

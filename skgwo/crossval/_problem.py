@@ -1,14 +1,16 @@
 """What a front end tells the search."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import numpy as np
 
 from skgwo._shared import Array
-from skgwo.crossval._fitter import Fit
+from skgwo.crossval._fit import FitResult
 from skgwo.crossval._space import CandidateBox
 from skgwo.crossval._store import CandidateRecord
+from skgwo.crossval.scheduling._racing import PairedRace, RacingRule
 from skgwo.runs import Journal
 
 
@@ -18,13 +20,24 @@ class SearchProblem(ABC):
     kind: ClassVar[str]
     #: Whether a timed search must leave time to fit its best candidate on all the rows.
     refits = False
+    racing_rule: ClassVar[RacingRule] = PairedRace
+    #: The exceptions that a candidate's settings cause. Any other may be gone by the next run.
+    lasting_errors: ClassVar[set[str]] = {
+        "ArithmeticError",
+        "AssertionError",
+        "AttributeError",
+        "LookupError",
+        "NotImplementedError",
+        "TypeError",
+        "ValueError",
+    }
 
     @abstractmethod
     def make_space(self, seed: int) -> CandidateBox:
         """Return the space. Making it again with the same seed gives the same one."""
 
     @abstractmethod
-    def fold_score(self, fit: Fit) -> float:
+    def fold_score(self, fit: FitResult) -> float:
         """Return the score that steers."""
 
     @abstractmethod
@@ -35,8 +48,10 @@ class SearchProblem(ABC):
         """Return candidates, with their points, that must be tried first."""
         return []
 
-    def migrate(self, journal: Journal, space: Any) -> tuple[Any, dict[str, Any] | None]:
-        """Return the stored records in today's form, and one that must be appended, if any."""
+    def read(
+        self, journal: Journal, space: Any
+    ) -> tuple[Iterable[dict[str, Any]], dict[str, Any] | None]:
+        """Return a checkpoint's records in today's form, and any record that must be added."""
         return journal.records(), None
 
     def rows_to_fit_again(self, stored: list[CandidateRecord]) -> list[CandidateRecord]:

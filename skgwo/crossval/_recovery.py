@@ -1,116 +1,115 @@
-"""What a resumed search does with its stored rows before it goes on."""
+"""What a resumed search does with its stored fits before it goes on."""
 
 import math
-import re
 import warnings
-from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 
 from skgwo._shared import Array
-from skgwo.crossval._evaluator import Evaluator, FitTask
-from skgwo.crossval._fitter import Fit, Fitter
-from skgwo.crossval._store import CandidateRecord, ResultStore
-from skgwo.runs import Journal, Probe, recheck
+from skgwo.crossval._evaluator import Evaluator
+from skgwo.crossval._fit import FitResult, FitTask, Scores, Status
+from skgwo.crossval._fitter import Fitter
+from skgwo.crossval._store import GUILTY, SUSPECT, ResultStore
+from skgwo.runs import Probe, recheck
 
-# One death can be a plain kill. After two, the fit is tried where it can do no harm.
-_SUSPECT, GUILTY = 2, 3
-# These come from a candidate's settings. Any other error may be gone by the next run.
-_LASTING = re.compile(
-    r"^[\w.]*(Value|Type|InvalidParameter|LinAlg|Key|Index|Attribute|NotImplemented"
-    r"|ZeroDivision|Assertion)Error\b(?!.*(memory|allocate))",
-    re.IGNORECASE,
-)
+_MOST_RECHECKED = 3
 
 
-def has_suspects(*deaths: Counter[Any]) -> bool:
-    """Tell whether some fit may have been killing the whole process."""
-    return any(_SUSPECT in counts.values() for counts in deaths)
+@dataclass(frozen=True)
+class Recovery:
+    """Mends the ``store`` that was read from the checkpoint at ``path``."""
 
+    store: ResultStore
+    fitter: Fitter
+    evaluator: Evaluator
+    path: Path
 
-def check_fresh(store: ResultStore, fitter: Fitter, evaluator: Evaluator, journal: Journal) -> None:
-    """Refuse stored scores that the present code does not give, and tell of rows left out."""
-    sound = [row for row in store.rows if row.fits and not row.has_failed]
-    # A poor candidate can score the same whatever has changed.
-    sound.sort(key=lambda row: (not row.is_complete, -np.nanmean(row.scores)))
-    fits = [(row, fold) for row in sound[: max(2, len(sound) // 3)] for fold in row.fits]
-    fits.sort(key=lambda pair: _seconds(pair[0].fits[pair[1]]))
-    probes = [
-        Probe(
-            f"fold {fold} of {fitter.name(row.candidate)}",
-            _values(row.fits[fold], row.fits[fold]),
-            partial(_fit_again, evaluator, row, fold),
-        )
-        for row, fold in fits[:3]
-    ]
-    recheck(probes, journal.path)
-    if store.n_left_out:
-        warnings.warn(
-            f"{store.n_left_out} rows of checkpoint {str(journal.path)!r} lie outside the present "
-            f"space, and are left out; {len(store.rows)} are kept. The file still has them all.",
-            stacklevel=2,
-        )
+    def recheck(self, stored: Iterable[tuple[FitTask, Scores]]) -> None:
+        """Refuse the checkpoint if the first few of these fits no longer give their scores."""
+        probes = [
+            Probe(self._name(task), _values(scores, scores), partial(self._again, task, scores))
+            for task, scores in list(stored)[:_MOST_RECHECKED]
+        ]
+        recheck(probes, self.path)
 
-
-def retry_failures(
-    store: ResultStore, fitter: Fitter, fit_timeout: float | None, safe: bool
-) -> None:
-    """Forget failures that may not happen again. Workers that are ``safe`` survive a crash."""
-    all_failed = all(row.has_failed or not row.fits for row in store.rows)
-    for row in store.rows:
-        for fold, fit in list(row.fits.items()):
-            if not fit["fit_error"] and not fit.get("unscored"):
-                continue
-            if "timeout" in fit:
-                again = (fit_timeout or math.inf) > fit["timeout"]
-            elif "crashed" in fit or "fatal" in fit:
-                again = safe and "fatal" not in fit
-            else:
-                again = all_failed or fitter.error_score == "raise" or not _is_lasting(fit)
-            if again:
-                store.forget_fit(row, fold)
-            elif fitter.error_score == "raise":
-                raise RuntimeError(f"The checkpoint holds a failed fit. {fit['fit_error']}")
-            else:
-                names = [name for name in fit if name.endswith("_scores")]
-                store.set_fit(row, fold, fit | dict.fromkeys(names, float(fitter.error_score)))
-
-
-def settle_deaths(store: ResultStore, fitter: Fitter, evaluator: Evaluator) -> None:
-    """Try each suspect fit alone, and give up a candidate that has killed the process again."""
-    for (row, fold), deaths in store.deaths.most_common():
-        if deaths >= GUILTY:
-            message = (
-                f"The whole process died {deaths} times while fitting {fitter.name(row.candidate)}."
+    def check_rows(self) -> None:
+        """Recheck the quickest fits of the better rows, and tell of the rows left out."""
+        store = self.store
+        sound = [row for row in store.rows if row.fits and not row.has_failed]
+        # A poor candidate can score the same whatever has changed.
+        sound.sort(key=lambda row: (not row.is_complete, -np.nanmean(row.scores)))
+        fits = [
+            (FitTask(row.candidate, fold), fit)
+            for row in sound[: max(2, len(sound) // 3)]
+            for fold, fit in row.fits.items()
+        ]
+        fits.sort(key=lambda pair: pair[1].seconds)
+        self.recheck((task, fit.test_scores) for task, fit in fits)
+        if store.n_left_out:
+            warnings.warn(
+                f"{store.n_left_out} rows of checkpoint {str(self.path)!r} lie outside the present "
+                f"space, and are left out; {len(store.rows)} are kept. The file has them all.",
+                stacklevel=2,
             )
-            if fitter.error_score == "raise":
-                raise RuntimeError(f"{message} Give error_score a number to get past it.")
-            for missing in row.missing:
-                store.add_fit(row, missing, fitter.failure(message, fatal=True))
-        elif deaths == _SUSPECT and fold not in row.fits:
-            store.begin_fit(row, fold)
-            store.add_fit(row, fold, evaluator.fit_one(FitTask(row.candidate, fold, row.index)))
+
+    def retry_failures(self, lasting: set[str], fit_timeout: float | None, safe: bool) -> None:
+        """Forget failures that may not happen again.
+
+        ``lasting`` names the exceptions that will. Workers that are ``safe`` survive a crash.
+        """
+        store, error_score = self.store, self.fitter.error_score
+        all_failed = all(row.has_failed or not row.fits for row in store.rows)
+
+        def may_pass(fit: FitResult) -> bool:
+            if fit.status is Status.TIMED_OUT:
+                return (fit_timeout or math.inf) > (fit.time_limit or 0.0)
+            if fit.status in (Status.CRASHED, Status.FATAL):
+                return safe and fit.status is Status.CRASHED
+            return all_failed or error_score == "raise" or lasting.isdisjoint(fit.error_classes)
+
+        for row in store.rows:
+            for fold, fit in list(row.fits.items()):
+                if fit.status is Status.OK:
+                    continue
+                if may_pass(fit):
+                    store.forget_fit(row, fold)
+                elif error_score == "raise":
+                    raise RuntimeError(f"The checkpoint holds a failed fit. {fit.error}")
+                else:  # error_score may have changed
+                    score = float(error_score)
+                    train = None if fit.train_scores is None else score
+                    store.set_fit(row, fold, replace(fit, test_scores=score, train_scores=train))
+
+    def settle_deaths(self) -> None:
+        """Try each suspect fit alone, and give up a candidate that has killed the process again."""
+        store, fitter = self.store, self.fitter
+        for (row, fold), deaths in store.deaths.most_common():
+            if deaths >= GUILTY:
+                name = fitter.trainer.name(row.candidate)
+                message = f"The whole process died {deaths} times while fitting {name}."
+                if fitter.error_score == "raise":
+                    raise RuntimeError(f"{message} Give error_score a number to get past it.")
+                for missing in row.missing:
+                    store.add_fit(row, missing, fitter.failure(Status.FATAL, f"{message}\n"))
+            elif deaths == SUSPECT and fold not in row.fits:
+                store.begin_fit(row, fold)
+                store.add_fit(row, fold, self.evaluator.fit_one(row.task(fold)))
+
+    def _name(self, task: FitTask) -> str:
+        fold = f"fold {task.fold}" if isinstance(task.fold, int) else "a fold"
+        return f"{fold} of {self.fitter.trainer.name(task.candidate)}"
+
+    def _again(self, task: FitTask, like: Scores) -> Array:
+        return _values(self.evaluator.fit_one(task).test_scores, like)
 
 
-def _is_lasting(fit: Fit) -> bool:
-    lines = (fit["fit_error"] or "").rpartition("Traceback (most recent")[2].splitlines()[1:]
-    raised = next((line for line in lines if line and not line[0].isspace()), "")
-    return bool(_LASTING.match(raised))
-
-
-def _seconds(fit: Fit) -> float:
-    return fit["fit_time"] + fit["score_time"]
-
-
-def _values(fit: Fit, like: Fit) -> Array:
-    scores, names = fit["test_scores"], like["test_scores"]
-    if not isinstance(names, dict):
+def _values(scores: Scores, like: Scores) -> Array:
+    """Return scores as an array, with NaN for each metric of ``like`` that they lack."""
+    if not isinstance(like, dict):
         return np.array([math.nan if isinstance(scores, dict) else scores], float)
     found = scores if isinstance(scores, dict) else {}
-    return np.array([found.get(name, math.nan) for name in names], float)
-
-
-def _fit_again(evaluator: Evaluator, row: CandidateRecord, fold: int) -> Array:
-    return _values(evaluator.fit_one(FitTask(row.candidate, fold)), row.fits[fold])
+    return np.array([found.get(name, math.nan) for name in like], float)

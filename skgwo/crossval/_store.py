@@ -1,5 +1,6 @@
-"""The rows of a search, and their copy in the checkpoint."""
+"""Everything that a search has found, and its copy in the checkpoint."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
@@ -9,23 +10,30 @@ from typing import Any
 import numpy as np
 
 from skgwo._shared import Array
-from skgwo.crossval._fitter import Fit
+from skgwo.crossval._fit import FitResult, FitTask, Status
 from skgwo.crossval._space import CandidateBox
 from skgwo.runs import Journal, Replay
+
+# How often a fit may go down with the whole process. Once can be a plain kill. After twice it
+# is tried where it can do no harm, and after three times it is given up.
+SUSPECT, GUILTY = 2, 3
 
 
 @dataclass(eq=False)
 class CandidateRecord:
-    """One candidate, and the folds that it has been fitted on."""
+    """A row of the results: one candidate, and the folds that it has been fitted on."""
 
     index: int
     candidate: Any
     batch: int
     #: The steering score on each fold; NaN until it is fitted.
     scores: Array
-    fits: dict[int, Fit] = field(default_factory=dict)
+    fits: dict[int, FitResult] = field(default_factory=dict)
     #: Set when the row is dropped: the mean score that it was heading for.
     forecast: float | None = None
+
+    def task(self, fold: int) -> FitTask:
+        return FitTask(self.candidate, fold, self.index)
 
     @property
     def missing(self) -> list[int]:
@@ -33,7 +41,7 @@ class CandidateRecord:
 
     @property
     def seconds(self) -> float:
-        return sum(fit["fit_time"] + fit["score_time"] for fit in self.fits.values())
+        return sum(fit.seconds for fit in self.fits.values())
 
     @property
     def is_complete(self) -> bool:
@@ -46,7 +54,7 @@ class CandidateRecord:
     @property
     def has_failed(self) -> bool:
         """Whether a fold so far gave an error, or no finite score."""
-        fitted = not any(fit["fit_error"] for fit in self.fits.values())
+        fitted = not any(fit.error for fit in self.fits.values())
         return not (fitted and np.isfinite(self.scores[list(self.fits)]).all())
 
     @property
@@ -55,38 +63,48 @@ class CandidateRecord:
 
 
 class ResultStore:
-    """Every candidate so far. With a journal, it starts from the stored rows in the space.
+    """Every row so far, and the scores of extra fits, which belong to no row.
 
-    ``deaths`` counts, for each row and fold, the runs that began that fit and were never heard
-    of again.
+    It alone reads and writes a search's records. ``stored`` are those of earlier runs, and of
+    them it keeps the rows that lie in the space.
     """
 
     def __init__(
         self,
         space: CandidateBox,
         n_folds: int,
-        fold_score: Callable[[Fit], float],
-        journal: Journal | None,
-        records: Iterable[dict[str, Any]] = (),
+        fold_score: Callable[[FitResult], float],
+        journal: Journal | None = None,
+        stored: Iterable[dict[str, Any]] = (),
     ) -> None:
         self.rows: list[CandidateRecord] = []
+        self.extra_scores: dict[str, float] = {}
         self.replay: Replay[CandidateRecord] = Replay(
             journal, lambda row: space.identify(row.candidate)
         )
+        #: For each row and fold, the runs that began that fit and were never heard of again.
+        self.deaths: Counter[tuple[CandidateRecord, int]] = Counter()
+        self._extra_deaths: Counter[str] = Counter()
         self._space, self._n_folds, self._fold_score = space, n_folds, fold_score
         self._journal = journal
         self._by_identity: dict[Hashable, CandidateRecord] = {}
-        self.deaths: Counter[tuple[CandidateRecord, int]] = Counter()
         #: The journal's rows, by their number there; None for one outside the space.
         self._stored: list[CandidateRecord | None] = []
         self._numbers: dict[CandidateRecord, int] = {}
-        self._running: set[tuple[int, int]] = set()
-        for record in records:
+        #: For each fit that is running, the record which says that it was given up.
+        self._running: dict[Hashable, dict[str, Any]] = {}
+        for record in stored:
             self._load(record)
+        self.extra_scores |= {key: math.nan for key, n in self._extra_deaths.items() if n >= GUILTY}
 
     @property
     def n_left_out(self) -> int:
         return len(self._stored) - len(self.rows)
+
+    @property
+    def has_suspects(self) -> bool:
+        """Whether some fit may have been killing the whole process."""
+        return SUSPECT in (*self.deaths.values(), *self._extra_deaths.values())
 
     def rows_for(self, candidates: list[Any]) -> list[CandidateRecord]:
         """Return the candidates' rows. Those that are new are added as one batch."""
@@ -98,16 +116,15 @@ class ResultStore:
         return [self._by_identity[identity] for identity in identities]
 
     def begin_fit(self, row: CandidateRecord, fold: int) -> None:
-        self._running.add((self._numbers[row], fold))
+        self._running[row, fold] = {"row": self._numbers[row], "given_up": fold}
         self._write({"row": self._numbers[row], "begin": fold})
 
-    def add_fit(self, row: CandidateRecord, fold: int, fit: Fit) -> None:
-        fit = {k: _plain(value) if k.endswith("_scores") else value for k, value in fit.items()}
+    def add_fit(self, row: CandidateRecord, fold: int, fit: FitResult) -> None:
         self.set_fit(row, fold, fit)
-        self._running.discard((self._numbers[row], fold))
-        self._write({"row": self._numbers[row], "fold": fold, "fit": fit})
+        self._running.pop((row, fold), None)
+        self._write({"row": self._numbers[row], "fold": fold, "fit": fit.to_json()})
 
-    def set_fit(self, row: CandidateRecord, fold: int, fit: Fit) -> None:
+    def set_fit(self, row: CandidateRecord, fold: int, fit: FitResult) -> None:
         row.scores[fold], row.fits[fold] = self._fold_score(fit), fit
 
     def forget_fit(self, row: CandidateRecord, fold: int) -> None:
@@ -119,11 +136,21 @@ class ResultStore:
         row.forecast = forecast
         self._write({"row": self._numbers[row], "forecast": forecast})
 
+    def begin_extra(self, key: str) -> None:
+        self._running[key] = {"aside": key, "given_up": True}
+        self._write({"aside": key, "begin": True})
+
+    def add_extra(self, key: str, fit: FitResult) -> None:
+        """Keep an extra fit's score. An exception is not stored, since it may not come again."""
+        self.extra_scores[key] = score = math.nan if fit.error else self._fold_score(fit)
+        given_up, may_pass = self._running.pop(key), fit.status in (Status.RAISED, Status.UNSCORED)
+        self._write(given_up if may_pass else {"aside": key, "score": score})
+
     def close(self) -> None:
         """Record that the fits still running were given up, and did not kill the process."""
         with suppress(OSError):
-            for number, fold in sorted(self._running):
-                self._write({"row": number, "given_up": fold})
+            for record in self._running.values():
+                self._write(record)
 
     def _load(self, record: dict[str, Any]) -> None:
         if "candidates" in record:
@@ -131,12 +158,14 @@ class ResultStore:
                 self.replay.add(row.index, row)
         elif "restart" in record:
             self.replay.gather()
+        elif "aside" in record:
+            self._load_extra(record["aside"], record)
         elif "row" in record and (stored := self._stored[record["row"]]):
             self._load_for(stored, record)
 
     def _load_for(self, row: CandidateRecord, record: dict[str, Any]) -> None:
         if "fit" in record:
-            self.set_fit(row, record["fold"], record["fit"])
+            self.set_fit(row, record["fold"], FitResult.from_json(record["fit"]))
             row.forecast = None  # if it was dropped before, a later run took it up again
             del self.deaths[row, record["fold"]]
         elif "forecast" in record:
@@ -145,6 +174,12 @@ class ResultStore:
             self.deaths[row, record["begin"]] += 1
         else:
             self.deaths[row, record["given_up"]] -= 1
+
+    def _load_extra(self, key: str, record: dict[str, Any]) -> None:
+        self._extra_deaths[key] += 1 if "begin" in record else -1
+        if "score" in record:
+            self.extra_scores[key] = record["score"]
+            del self._extra_deaths[key]
 
     def _add_batch(self, candidates: Iterable[Any]) -> list[CandidateRecord]:
         first, batch = len(self.rows), self.rows[-1].batch + 1 if self.rows else 0
@@ -162,9 +197,3 @@ class ResultStore:
     def _write(self, record: dict[str, Any]) -> None:
         if self._journal:
             self._journal.append(record)
-
-
-def _plain(scores: Any) -> Any:
-    if isinstance(scores, dict):
-        return {name: float(score) for name, score in scores.items()}
-    return float(scores)

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
 
 from skgwo._shared import Array
-from skgwo.crossval import Fit, Fitter, Fold
+from skgwo.crossval import Data, FitResult, FitTask, Trainer
 from skgwo.feature_selection._frames import with_columns
 
 # Fit parameters in which boosters take validation data.
@@ -16,42 +17,47 @@ _MOST_NAMED = 8
 
 
 @dataclass(frozen=True, kw_only=True)
-class SubsetFitter(Fitter):
-    """A candidate is a tuple of columns."""
+class SubsetTrainer(Trainer):
+    """Takes a candidate as a tuple of columns."""
 
     names: list[str] | None
 
-    def arguments_for(self, candidate: Any) -> dict[str, Any]:
-        fit_params = {
-            name: self._cut(value, candidate) if name.split("__")[-1] in _VALIDATION_DATA else value
-            for name, value in self.fit_params.items()
-        }
-        X = with_columns(self.X, candidate)
-        return {"X": X, "parameters": None, "fit_params": fit_params, "verbose": 0}
+    def unfitted(self, estimator: Any, candidate: tuple[int, ...]) -> Any:
+        return clone(estimator)
 
-    def fit(self, candidate: Any, fold: int | Fold, extra: dict[str, Any]) -> Fit:
-        fit = super().fit(candidate, fold, extra)
+    def view(self, data: Data, candidate: tuple[int, ...]) -> Data:
+        params = {
+            name: _cut(value, data.X, candidate)
+            if name.split("__")[-1] in _VALIDATION_DATA
+            else value
+            for name, value in data.params.items()
+        }
+        return Data(with_columns(data.X, candidate), data.y, params)
+
+    def log_start(self, task: FitTask, n_folds: int) -> None:
+        pass
+
+    def log_end(self, task: FitTask, n_folds: int, fit: FitResult) -> None:
         if self.verbose > 1:
-            where = f"{fold + 1}/{len(self.folds)}" if isinstance(fold, int) else "extra"
-            seconds = fit["fit_time"] + fit["score_time"]
+            where = f"{task.fold + 1}/{n_folds}" if isinstance(task.fold, int) else "extra"
             print(
-                f"[CV {where}] END {self.name(candidate)}; score={fit['test_scores']:.3f}; "
-                f"total time={seconds:.1f}s"
+                f"[CV {where}] END {self.name(task.candidate)}; score={fit.test_scores:.3f}; "
+                f"total time={fit.seconds:.1f}s"
             )
-        return fit
 
     def name(self, candidate: Any) -> str:
         shown = [self.names[c] if self.names else str(c) for c in candidate[:_MOST_NAMED]]
         more = ", ..." * (len(candidate) > _MOST_NAMED)
         return f"{len(candidate)} column{'s' * (len(candidate) > 1)} [{', '.join(shown)}{more}]"
 
-    def _cut(self, value: Any, candidate: tuple[int, ...]) -> Any:
-        """Cut a table like X, or such tables in a list or at the head of an (X, y) pair."""
-        if getattr(value, "shape", ())[1:] == self.X.shape[1:]:
-            return with_columns(value, candidate)
-        if isinstance(value, list | tuple) and value and not np.isscalar(value[0]):
-            return type(value)(self._cut(part, candidate) for part in value)
-        return value
+
+def _cut(value: Any, X: Any, columns: tuple[int, ...]) -> Any:
+    """Cut a table like X, or such tables in a list or at the head of an (X, y) pair."""
+    if getattr(value, "shape", ())[1:] == X.shape[1:]:
+        return with_columns(value, columns)
+    if isinstance(value, list | tuple) and value and not np.isscalar(value[0]):
+        return type(value)(_cut(part, X, columns) for part in value)
+    return value
 
 
 def refuse_fixed_columns(estimator: Any, kept: Array, names: list[str] | None) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skgwo._shared import Array
-from skgwo.crossval import CandidateRecord, Fit, SearchProblem
+from skgwo.crossval import CandidateRecord, FitResult, SearchProblem
 from skgwo.feature_selection._subsets import SubsetSpace
 
 # Means that are equal can differ by rounding, and the smaller subset must still win.
@@ -31,10 +31,10 @@ class SelectionProblem(SearchProblem):
     def make_space(self, seed: int) -> SubsetSpace:
         return self.space
 
-    def fold_score(self, fit: Fit) -> float:
-        if isinstance(fit["test_scores"], dict):
+    def fold_score(self, fit: FitResult) -> float:
+        if isinstance(fit.test_scores, dict):
             raise ValueError("scoring must return one number for GWOFeatureSelector; got a dict.")
-        return fit["test_scores"]
+        return fit.test_scores
 
     def take_in(self, rows: list[CandidateRecord]) -> None:
         """Give up if only all the columns work, and measure the penalty's unit early on."""
@@ -77,7 +77,7 @@ def refuse_survivors(rows: list[CandidateRecord]) -> None:
     """Raise if so few subsets could be fitted that the best of them is no selection."""
     failed = [row for row in rows if row.has_failed]
     if len(failed) >= max(2, 0.8 * len(rows)) or len(failed) == len(rows):
-        errors = (fit["fit_error"] for row in failed for fit in row.fits.values())
+        errors = (fit.error for row in failed for fit in row.fits.values())
         first = next(filter(None, errors), "Its score was not finite.")
         raise ValueError(
             f"{len(failed)} of {len(rows)} subsets failed, so there is nothing to select from. The "

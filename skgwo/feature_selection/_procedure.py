@@ -50,7 +50,7 @@ class Procedure:
         if found.stop_reason != "interrupted":
             folds = more_folds(self.options.cv, search.fitter, range(2, 4), search.seed)
             asked = [(row.candidate, fold) for row in (sound[0], ranked) for fold in folds]
-            fresh = search.score_aside(asked, reserve=0.0)
+            fresh = search.score_extra(asked, reserve=0.0)
         return (
             sound[0]
             if search_wins(sound[0], ranked, fresh, self.curve, rows, search.fitter)

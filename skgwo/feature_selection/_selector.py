@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from numbers import Integral, Real
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from sklearn import get_config
@@ -22,13 +22,15 @@ from skgwo._shared import Array
 from skgwo.core import Strategy
 from skgwo.crossval import (
     SHARED_CONSTRAINTS,
+    Data,
+    Fitter,
     MarksClones,
     Results,
-    Search,
     SearchOptions,
     forget_fit,
+    open_search,
 )
-from skgwo.feature_selection._fitter import SubsetFitter, refuse_fixed_columns
+from skgwo.feature_selection._fitter import SubsetTrainer, refuse_fixed_columns
 from skgwo.feature_selection._frames import is_frame, must_stay_a_frame, with_columns
 from skgwo.feature_selection._hints import Hints
 from skgwo.feature_selection._history import best_by_size, frequencies, history_of
@@ -158,13 +160,13 @@ class GWOFeatureSelector(
         size_penalty: float | str = "auto",
         keep: Iterable[str | int] | None = None,
         feature_groups: Iterable[Any] | Mapping[Any, Any] | None = None,
-        strategy: str | Strategy = "auto",
+        strategy: presets.StrategyName | Strategy = "auto",
         pack_size: int | None = None,
         n_jobs: int | None = None,
         random_state: int | np.random.RandomState | None = None,
-        error_score: float | str = np.nan,
+        error_score: float | Literal["raise"] = np.nan,
         verbose: int = 0,
-        racing: bool | str = "auto",
+        racing: bool | Literal["auto"] = "auto",
         max_time: float | None = None,
         patience: int | None = None,
         callback: Callable[[Any], Any] | None = None,
@@ -195,7 +197,7 @@ class GWOFeatureSelector(
         self.progress = progress
         self.fit_timeout = fit_timeout
 
-    @sklearn_compat.fit_context(prefer_skip_nested_validation=False)
+    @sklearn_compat.fit_context
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
         """Search for the best subset.
 
@@ -221,12 +223,13 @@ class GWOFeatureSelector(
         hints = Hints(X.shape[1], partial(Numbers.of, X, y, is_classifier(self.estimator)))
         strategy = presets.resolve(self.strategy, partial(subset_strategy, hints))
         params = sklearn_compat.check_method_params(X, params=params)
-        with Search(problem, self._make_fitter(X, y, params, names), strategy, options) as search:
+        fitter = self._make_fitter(X, y, params, names)
+        callbacks = sklearn_compat.SklearnCallbacks(self, X, y, params, refits=False)
+        with open_search(problem, fitter, strategy, options, callbacks) as search:
             forget_fit(self, but=("n_features_in_", "feature_names_in_"))
-            callbacks = sklearn_compat.SklearnCallbacks(self, X, y, params, refits=False)
             procedure = Procedure(search, problem, hints, options)
             salvage = partial(self._set_results, procedure)
-            with search.running(callbacks, salvage, fits_aside=self.size_penalty == "auto"):
+            with search.running(salvage, has_extra_fits=self.size_penalty == "auto"):
                 found = procedure.run()
                 search.report_failures(found)
                 self._set_results(procedure, found)
@@ -293,20 +296,17 @@ class GWOFeatureSelector(
 
     def _make_fitter(
         self, X: Any, y: Any, params: dict[str, Any], names: list[str] | None
-    ) -> SubsetFitter:
+    ) -> Fitter:
         scorer = check_scoring(self.estimator, self.scoring)
         fit_params, score_params, split_params = self._route(params, scorer)
-        return SubsetFitter(
+        return Fitter(
             estimator=clone(self.estimator),
-            X=X,
-            y=y,
+            data=Data(X, y, fit_params),
             scorer=scorer,
-            fit_params=fit_params,
             score_params=score_params,
             split_params=split_params,
             error_score=self.error_score,
-            verbose=self.verbose,
-            names=names,
+            trainer=SubsetTrainer(verbose=self.verbose, names=names),
         )
 
     def _set_results(self, procedure: Procedure, found: Results) -> None:

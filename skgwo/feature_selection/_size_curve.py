@@ -46,7 +46,7 @@ class SizeCurve:
             np.geomspace(1, space.most_units, int(np.clip(effort / 6, 2, _MOST_SIZES))).round()
         )
         n_trees, folds = int(np.clip(effort / 3, 6, _MOST_TREES)), list(fitter.folds)
-        if fitter.X.shape[0] < _FEW_ROWS and len(folds) < 5 and effort >= 6 * _MOST_SIZES:
+        if fitter.data.X.shape[0] < _FEW_ROWS and len(folds) < 5 and effort >= 6 * _MOST_SIZES:
             folds += more_folds(options.cv, fitter, range(1, 2), search.seed)
 
         def subsets_from(numbers: Numbers) -> list[list[Subset]]:
@@ -59,16 +59,18 @@ class SizeCurve:
         subsets, scores = subsets_from(numbers), []
         for fold in folds:
             train = as_indices(fold[0])
-            inside = Numbers.of(fitter.X, fitter.y, is_classifier(fitter.estimator), train)
+            inside = Numbers.of(
+                fitter.data.X, fitter.data.y, is_classifier(fitter.estimator), train
+            )
             if inside is None or deadline.left <= reserve:
                 break
             asked = [(subset, fold) for ranked in subsets_from(inside) for subset in ranked]
-            if (found := search.score_aside(asked, reserve)) is None:
+            if (found := search.score_extra(asked, reserve)) is None:
                 break
             scores.append(found.reshape(len(NAMES), -1))
         if not scores or not np.isfinite(scores).all(axis=0).any():
             return None
-        plenty = fitter.X.shape[0] >= _PLENTY_OF_ROWS_A_COLUMN * fitter.X.shape[1]
+        plenty = fitter.data.X.shape[0] >= _PLENTY_OF_ROWS_A_COLUMN * fitter.data.X.shape[1]
         return cls(np.array(scores), subsets, share_held_out(fitter.folds), plenty)
 
     def best(self) -> tuple[int, int]:

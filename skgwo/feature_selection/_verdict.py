@@ -23,7 +23,7 @@ def search_wins(
     ``fresh`` has both subsets' scores on folds that the search never saw, if there are any.
     Only differences on the same fold are used, so that a hard fold or an outlier cancels.
     """
-    n_rows, test_share = fitter.X.shape[0], share_held_out(fitter.folds)
+    n_rows, test_share = fitter.data.X.shape[0], share_held_out(fitter.folds)
     gaps, n_errors = searched.scores - ranked.scores, 2.0
     if fresh is not None and fresh.size and np.isfinite(fresh).all():
         gaps, n_errors = np.subtract(*fresh.reshape(2, -1)), 1.25

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
-from skgwo.crossval import Fit, Results
+from skgwo.crossval import FitResult, Results
 
 
 def metric_names(found: Results) -> list[str] | None:
     """Return the names of the metrics, if there are several."""
-    scores = (fit["test_scores"] for row in found.rows for fit in row.fits.values())
+    scores = (fit.test_scores for row in found.rows for fit in row.fits.values())
     return next((list(score) for score in scores if isinstance(score, dict)), None)
 
 
@@ -55,11 +55,14 @@ def best_complete(results: dict[str, Any], pick: Callable[[dict[str, Any]], Any]
     return kept[pick(complete)]
 
 
-def _filled(fit: Fit | None, metrics: list[str] | None, with_train: bool) -> Fit:
-    """Give a fit, or a fold that was skipped, an entry for every metric."""
-    names = ["test_scores", "train_scores"][: 1 + with_train]
-    filled = dict(fit or dict.fromkeys([*names, "fit_time", "score_time"], math.nan))
-    for name in names if metrics else ():
-        if not isinstance(filled[name], dict):
-            filled[name] = dict.fromkeys(metrics or (), filled[name])
-    return {name: filled[name] for name in (*names, "fit_time", "score_time")}
+def _filled(fit: FitResult | None, metrics: list[str] | None, with_train: bool) -> dict[str, Any]:
+    """Return a fit, or a fold that was skipped, as scikit-learn has it, with every metric."""
+    fit = fit or FitResult(
+        test_scores=math.nan, train_scores=math.nan, fit_time=math.nan, score_time=math.nan
+    )
+    filled: dict[str, Any] = {"fit_time": fit.fit_time, "score_time": fit.score_time}
+    sides = {"test_scores": fit.test_scores, "train_scores": fit.train_scores}
+    for name, scores in list(sides.items())[: 1 + with_train]:
+        is_spread = metrics and not isinstance(scores, dict)
+        filled[name] = dict.fromkeys(metrics or (), scores) if is_spread else scores
+    return filled

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from skgwo._shared import suggest
-from skgwo.crossval import Fit
+from skgwo.crossval import FitResult, Status
 
 
 @dataclass
@@ -16,17 +16,15 @@ class SteeringMetric:
     scoring: Any
     refit: Any
     racing: bool
-    error_score: Any
     check_refit_among: Callable[[Any], None]
     name: str | None = None
 
-    def of(self, fit: Fit) -> float:
-        scores = fit["test_scores"]
+    def of(self, fit: FitResult) -> float:
+        scores = fit.test_scores
         if isinstance(scores, dict):
             return scores[self.name or self.choose(scores)]
         # An error score is a plain number even where the scorer returns a dict.
-        is_real = not fit["fit_error"] and scores == scores and scores != self.error_score
-        if self.name is None and is_real:
+        if self.name is None and fit.status is Status.OK and scores == scores:
             self.choose(None)
         return scores
 

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.model_selection import ParameterSampler
 
 from skgwo._shared import Array
-from skgwo.crossval import CandidateRecord, Fit, SearchOptions, SearchProblem
+from skgwo.crossval import CandidateRecord, FitResult, SearchOptions, SearchProblem
 from skgwo.model_selection._metric import SteeringMetric
 from skgwo.model_selection.ensemble import EnsembleBuilder
 from skgwo.model_selection.space._constraint import ConstrainedSpace
@@ -59,10 +59,12 @@ class TuningProblem(SearchProblem):
             )
         return space
 
-    def migrate(self, journal: Journal, space: SearchSpace) -> tuple[Any, dict[str, Any] | None]:
+    def read(
+        self, journal: Journal, space: SearchSpace
+    ) -> tuple[Iterable[dict[str, Any]], dict[str, Any] | None]:
         return restate_candidates(journal, space, _as_list(self.distributions))
 
-    def fold_score(self, fit: Fit) -> float:
+    def fold_score(self, fit: FitResult) -> float:
         return self.metric.of(fit)
 
     def describe(self, candidate: Any | None) -> tuple[str, Any]:

@@ -3,9 +3,10 @@
 import os
 import time
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from sklearn.base import clone
@@ -13,15 +14,18 @@ from sklearn.utils import get_tags, indexable
 
 from skgwo import presets
 from skgwo._compat import sklearn as sklearn_compat
+from skgwo._shared import Array
 from skgwo.core import Strategy
 from skgwo.crossval import (
     SHARED_CONSTRAINTS,
+    Data,
     Fitter,
     MarksClones,
     Results,
-    Search,
     SearchOptions,
+    Trainer,
     forget_fit,
+    open_search,
 )
 from skgwo.model_selection._cv_results import best_complete, metric_names, tabulate
 from skgwo.model_selection._metric import SteeringMetric
@@ -150,6 +154,16 @@ class GWOSearchCV(MarksClones, PredictsWithEnsemble):
     True
     """
 
+    cv_results_: dict[str, Any]
+    best_params_: dict[str, Any]
+    best_index_: int
+    best_score_: float
+    n_splits_: int
+    refit_time_: float
+    multimetric_: bool
+    stop_reason_: str
+    feature_names_in_: Array
+
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **sklearn_compat.BaseSearchCV._parameter_constraints,
         **SHARED_CONSTRAINTS,
@@ -173,13 +187,13 @@ class GWOSearchCV(MarksClones, PredictsWithEnsemble):
         verbose: int = 0,
         pre_dispatch: int | str = "2*n_jobs",
         random_state: int | np.random.RandomState | None = None,
-        error_score: float | str = np.nan,
+        error_score: float | Literal["raise"] = np.nan,
         return_train_score: bool = False,
-        strategy: str | Strategy = "auto",
+        strategy: presets.StrategyName | Strategy = "auto",
         pack_size: int | None = None,
         initial_params: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
         steer_by: str | None = None,
-        racing: bool | str = "auto",
+        racing: bool | Literal["auto"] = "auto",
         max_time: float | None = None,
         patience: int | None = None,
         callback: Callable[[Any], Any] | None = None,
@@ -217,7 +231,7 @@ class GWOSearchCV(MarksClones, PredictsWithEnsemble):
         self.constraint = constraint
         self.ensemble_size = ensemble_size
 
-    @sklearn_compat.fit_context(prefer_skip_nested_validation=False)
+    @sklearn_compat.fit_context
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
         """Search, then refit the best candidate.
 
@@ -239,11 +253,12 @@ class GWOSearchCV(MarksClones, PredictsWithEnsemble):
         params = sklearn_compat.check_method_params(X, params=params)
         fitter = self._make_fitter(X, y, params)
         problem = self._make_problem(fitter, options)
-        ensemble = problem.ensemble
-        with Search(problem, ensemble.fitter if ensemble else fitter, strategy, options) as search:
+        if ensemble := problem.ensemble:
+            fitter = replace(fitter, predictor=ensemble.predictor)
+        callbacks = sklearn_compat.SklearnCallbacks(self, X, y, params, bool(self.refit))
+        with open_search(problem, fitter, strategy, options, callbacks) as search:
             forget_fit(self)
-            callbacks = sklearn_compat.SklearnCallbacks(self, X, y, params, bool(self.refit))
-            with search.running(callbacks, salvage=partial(self._set_results, fitter.scorer)):
+            with search.running(salvage=partial(self._set_results, fitter.scorer)):
                 found = search.run()
             search.report_failures(found)
             self._set_results(fitter.scorer, found)
@@ -273,14 +288,12 @@ class GWOSearchCV(MarksClones, PredictsWithEnsemble):
         scorer, routed = self._make_scorer(), self._route(params)
         return Fitter(
             estimator=clone(self.estimator),
-            X=X,
-            y=y,
+            data=Data(X, y, routed.estimator.fit),
             scorer=scorer,
-            fit_params=routed.estimator.fit,
             score_params=routed.scorer.score,
             split_params=routed.splitter.split,
             error_score=self.error_score,
-            verbose=self.verbose,
+            trainer=Trainer(verbose=self.verbose, n_candidates=self.n_iter),
             return_train_score=self.return_train_score,
         )
 
@@ -290,7 +303,6 @@ class GWOSearchCV(MarksClones, PredictsWithEnsemble):
             self.scoring,
             self.refit,
             options.racing,
-            self.error_score,
             self._check_refit_among,
         )
         if not callable(self.scoring):
@@ -324,15 +336,9 @@ class GWOSearchCV(MarksClones, PredictsWithEnsemble):
                 self.best_score_ = results[f"mean_test_{metric}"][self.best_index_]
 
     def _refit(self, fitter: Fitter, callbacks: sklearn_compat.SklearnCallbacks) -> Any:
-        # The parameters are cloned too, since they can be estimators.
-        best = clone(fitter.estimator).set_params(**clone(self.best_params_, safe=False))
-        with callbacks.refit(best):
-            start = time.perf_counter()
-            best.fit(
-                *((fitter.X,) if fitter.y is None else (fitter.X, fitter.y)), **fitter.fit_params
-            )
-            self.refit_time_ = time.perf_counter() - start
-        self.best_estimator_ = best
+        start = time.perf_counter()
+        self.best_estimator_ = best = fitter.refit(self.best_params_, watched=callbacks.refit)
+        self.refit_time_ = time.perf_counter() - start
         if hasattr(best, "feature_names_in_"):
             self.feature_names_in_ = best.feature_names_in_
         return best

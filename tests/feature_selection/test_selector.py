@@ -24,7 +24,7 @@ from sklearn.svm import SVC
 from support import FITS, NotedRidge, outcome
 
 from skgwo import GWOFeatureSelector, GWOSearchCV
-from skgwo.crossval._admission import Deduplicator
+from skgwo.crossval._space import Deduplicator
 from skgwo.feature_selection._subsets import SubsetSpace
 
 X = np.random.default_rng(0).normal(size=(90, 12))

@@ -11,7 +11,7 @@ from sklearn.model_selection import RandomizedSearchCV
 from support import FITS, HILL_X, HOOKS, hill_search, outcome
 
 from skgwo import GWOFeatureSelector, GWOSearchCV
-from skgwo.crossval.scheduling._racing import Race
+from skgwo.crossval.scheduling._racing import PairedRace
 
 both = pytest.mark.parametrize("kind", ["search", "select"])
 
@@ -149,7 +149,7 @@ def test_racing_saves_fits_and_the_best_row_has_every_fold(kind):
 
 
 def test_racing_allows_for_hard_folds():
-    race = Race(np.array([[0.50, 0.90, 0.91], [0.49, 0.90, 0.89], [0.48, 0.87, 0.90]]))
+    race = PairedRace(np.array([[0.50, 0.90, 0.91], [0.49, 0.90, 0.89], [0.48, 0.87, 0.90]]))
     assert not race.is_lost(np.array([0.51, np.nan, np.nan]))
     assert race.is_lost(np.array([0.39, np.nan, np.nan]))
     assert race.forecast(np.array([0.39, np.nan, np.nan])) == pytest.approx(0.76 - 0.1)

@@ -3,6 +3,7 @@
 import itertools
 import threading
 import time
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,8 +18,8 @@ from support import FITS, HILL_SPACE, HILL_X, HOOKS, Hill, hill_search
 from skgwo import Strategy, presets
 from skgwo.core import Costs
 from skgwo.crossval import Fitter
+from skgwo.crossval._store import ResultStore
 from skgwo.operators import Hunt, Screen
-from skgwo.runs import Workers
 
 
 class Clock:
@@ -180,19 +181,15 @@ def test_a_step_that_waits_gives_the_batched_result(strategy):
     assert rolling.cv_results_["params"] == search().fit(HILL_X).cv_results_["params"]
 
 
-def test_a_batch_starts_its_slowest_fits_first():
-    class Reporting(Fitter):
-        def fit(self, candidate, fold, extra):
-            return super().fit(candidate, fold, extra) | {"fit_time": 100 ** candidate["c"]}
-
-    started, submit = [], Workers.submit
-    with pytest.MonkeyPatch.context() as patch, parallel_config("threading"):
-        patch.setattr("skgwo.model_selection._search.Fitter", Reporting)
-        patch.setattr(
-            Workers,
-            "submit",
-            lambda *a, **k: started.append(a[1].candidate["c"]) or submit(*a, **k),
-        )
+def test_a_batch_starts_its_slowest_fits_first(monkeypatch):
+    started, fit, begin = [], Fitter.fit, ResultStore.begin_fit
+    monkeypatch.setattr(
+        Fitter, "fit", lambda *a: replace(fit(*a), fit_time=100 ** a[1].candidate["c"])
+    )
+    monkeypatch.setattr(
+        ResultStore, "begin_fit", lambda *a: started.append(a[1].candidate["c"]) or begin(*a)
+    )
+    with parallel_config("threading"):
         hill_search(COSTLY_SPACE, n_iter=40, cv=[([0], [1])], n_jobs=2).fit(HILL_X)
     batches = np.reshape(started[8:], (-1, 4))
     assert (np.diff(batches) < 0.05).all()

@@ -1,21 +1,26 @@
 """The scheduler without batches: a new candidate whenever a worker has nothing better to do."""
 
 import math
+import time
 from collections import deque
 from dataclasses import dataclass, field
-from typing import Any, cast
+from typing import Any
 
 from skgwo.core import Flow, Run
-from skgwo.crossval._evaluator import FitTask, Scheduler
-from skgwo.crossval._fitter import Fit
+from skgwo.crossval._evaluator import Scheduler
+from skgwo.crossval._fit import FitResult, FitTask
 from skgwo.crossval._store import CandidateRecord
-from skgwo.crossval.scheduling._base import SearchContext
+from skgwo.crossval.scheduling._context import SearchContext
+from skgwo.crossval.scheduling._time_budget import Budget
 
+# All three are rough guesses. So many repeats in a row mean that the space has run out.
 _MOST_REPEATS = 100
+# So many failures and no result mean a broken estimator, which more time will not mend.
+_HOPELESS, _HOPELESS_WHEN_LATE = 100, 10
 
 
 @dataclass
-class Entry:
+class _OpenRow:
     """A candidate under way: its ticket from the strategy, and its folds that are running."""
 
     ticket: int
@@ -23,88 +28,144 @@ class Entry:
 
 
 class AsyncScheduler(Scheduler):
-    """Gives a free worker to the most promising candidate under way, or else to a new one."""
+    """Gives a free worker to the most promising candidate under way, or else to a new one.
 
-    def __init__(self, context: SearchContext, run: Run, given: list[Any]) -> None:
-        self._context, self._run, self._flow = context, run, Flow(run)
-        self._open: dict[CandidateRecord, Entry] = {}
-        self._proposed: deque[tuple[int, Any]] = deque()
+    The ``given`` candidates come first, the store's rows at their head. The leaderboard says
+    which rows have lost, and the ``budget`` which there is time for.
+    """
+
+    def __init__(self, context: SearchContext, run: Run, given: list[Any], budget: Budget) -> None:
+        #: Whether the first result came too late for the budget.
+        self.was_late = False
+        self._context, self._board, self._budget = context, context.leaderboard, budget
+        self._run, self._flow = run, Flow(run)
+        self._open: dict[CandidateRecord, _OpenRow] = {}
+        self._proposed = deque(zip(self._flow.take(len(given)), given, strict=True))
         self._taken: set[CandidateRecord] = set()
-        self._n_repeats = 0
-        self._proposed.extend(zip(self._flow.take(len(given)), given, strict=True))
-        for _ in context.store.rows.copy():  # the stored rows, which are given first
+        #: The row that is finished past the deadline, for want of any result.
+        self._overdue: CandidateRecord | None = None
+        self._n_repeats = self._n_too_costly = 0
+        for _ in context.store.rows.copy():
             self._enter(*self._proposed.popleft(), stored=True)
         self._settle()
 
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether no new candidate could be found."""
+        all_tried = not self._open and len(self._taken) >= self._context.space.size
+        return all_tried or self._n_repeats > 0
+
     def next_fit(self, n_free: int) -> FitTask | None:
+        self._run.time_used = self._budget.share_used
+        if (row := self._next_row(n_free) or self._last_resort()) is None:
+            return None
+        running = self._open[row].running
+        fold = next(fold for fold in row.missing if fold not in running)
+        running.add(fold)
+        return self._context.begin_fit(row, fold)
+
+    def record(self, task: FitTask, fit: FitResult) -> None:
+        row, had_result = self._context.add_fit(task, fit), self._board.has_result
+        self._open[row].running -= {task.fold}
+        self._context.learn_cost(row, self._flow.out[self._open[row].ticket])
+        self._n_too_costly = 0
+        self._settle()
+        if self._board.best and not had_result:
+            self.was_late = self._budget.is_late(self._board.best)
+
+    def seconds_to_wait(self) -> float:
+        self._context.monitor.show()
+        return self._budget.seconds_left(self._board.best) if self._board.has_result else math.inf
+
+    def close(self) -> None:
+        """Count the rows that time cut short as dropped. A checkpoint still has them open."""
+        if cut_short := [row for row in self._open if row.fits]:
+            for row in cut_short:
+                row.forecast = self._board.forecast(row)
+            self._board.take_in(cut_short)
+            self._context.monitor.report(cut_short, self._board)
+
+    def _next_row(self, n_free: int) -> CandidateRecord | None:
         while not (rows := [row for row in self._waiting() if self._deserves_worker(row)]):
             if not self._start_candidate(n_free):
                 rows = self._waiting()  # a worker with nothing else to do may as well help
                 break
-        if not rows:
-            return None
-        row = min(rows, key=self._urgency)
-        running = self._open[row].running
-        fold = next(fold for fold in row.missing if fold not in running)
-        running.add(fold)
-        return self._context.task(row, fold)
+        return min(rows, key=self._board.expected_loss, default=None)
 
-    def record(self, task: FitTask, fit: Fit) -> None:
-        context, fold = self._context, cast(int, task.fold)
-        row = context.store.rows[cast(int, task.index)]
-        self._open[row].running.remove(fold)
-        context.add_fit(row, fold, fit, self._flow.out[self._open[row].ticket])
-        self._settle()
+    def _last_resort(self) -> CandidateRecord | None:
+        """With no result and no time, finish the candidate that is nearest to done."""
+        if self._board.has_result or any(entry.running for entry in self._open.values()):
+            return None
+        if not self._open and self._board.n_finished < _HOPELESS_WHEN_LATE and self._propose(1):
+            self._enter(*self._proposed.popleft())
+        self._overdue = max(self._open, key=self._slack, default=None)
+        return self._overdue
 
     def _waiting(self) -> list[CandidateRecord]:
-        """Return the rows under way that have a fold left to start."""
+        """Return the rows under way that have a fold left to start, and can still win."""
         return [
             row
             for row, entry in self._open.items()
-            if len(row.fits) + len(entry.running) < len(row.scores) and not self._is_lost(row)
+            if len(row.fits) + len(entry.running) < len(row.scores)
+            and not self._board.is_lost(row)
+            and self._slack(row) >= 0
         ]
+
+    def _slack(self, row: CandidateRecord, alone: bool = False) -> float:
+        if row is self._overdue and not self._board.has_result:
+            return math.inf
+        return self._budget.slack(row, self._board.best, alone)
 
     def _deserves_worker(self, row: CandidateRecord) -> bool:
         """In a race, only a candidate that is ahead may take several workers."""
-        if not self._context.options.racing or not self._open[row].running:
+        board = self._board
+        if not board.races:
             return True
-        return bool(row.fits) and self._is_ahead(row)
-
-    def _is_ahead(self, row: CandidateRecord) -> bool:
-        leaderboard = self._context.leaderboard
-        if leaderboard.best is None:
-            return row is min(self._open, key=self._urgency)
-        return leaderboard.is_ahead(row)
-
-    def _is_lost(self, row: CandidateRecord) -> bool:
-        return (
-            self._context.options.racing
-            and bool(row.fits)
-            and self._context.leaderboard.is_lost(row)
+        if row.fits and board.best is None and self._budget.is_scouting(len(self._taken)):
+            return False
+        if not self._open[row].running:
+            return True
+        leads = (
+            board.is_ahead(row) if board.best else row is min(self._open, key=board.expected_loss)
         )
-
-    def _urgency(self, row: CandidateRecord) -> float:
-        known = row.fits and not row.has_failed
-        return self._context.leaderboard.expected_loss(row) if known else math.inf
+        # Near the end, a candidate finishes only if its folds run side by side.
+        return bool(row.fits) and (leads or self._slack(row, alone=True) < 0)
 
     def _start_candidate(self, n_free: int) -> bool:
-        """Take on one more of the strategy's points. Tell whether there was one."""
-        context = self._context
-        if context.monitor.stop_reason or self._n_repeats > _MOST_REPEATS:
+        """Take on one more point that there is time for. Tell whether there was one."""
+        board, costs = self._board, self._context.costs
+        if self._context.options.timed and not board.has_result and board.n_finished >= _HOPELESS:
             return False
-        if len(self._taken) >= context.space.size or not self._propose(n_free):
-            return False
-        self._enter(*self._proposed.popleft())
-        return True
+        n_tried = None if board.has_result or self._waiting() else len(self._taken)
+        costs.limit = self._budget.most_seconds_a_fit(board.best, n_tried)
+        while costs.limit > 0 and self._n_too_costly < 2 * self._run.pack.size + 4:
+            began = time.monotonic()
+            if not self._propose(n_free):
+                return False
+            # While the strategy thinks, no worker gets a new fit.
+            thinking = (time.monotonic() - began) * self._context.workload.n_workers()
+            costs.overhead += 0.2 * (thinking - costs.overhead)
+            ticket, candidate = self._proposed.popleft()
+            if costs.expected(self._flow.points([ticket]))[0] <= costs.limit:
+                self._enter(ticket, candidate)
+                return True
+            self._flow.withdraw(ticket)
+            self._n_too_costly += 1
+        return False
 
     def _propose(self, n_free: int) -> bool:
-        options, n_folds = self._context.options, len(self._context.fold_weights)
+        """Have a proposal ready, unless the search or the space is at its end."""
+        context, pack_size = self._context, self._context.options.pack_size
+        ran_out = self._n_repeats > _MOST_REPEATS or len(self._taken) >= context.space.size
+        if context.monitor.stop_reason or ran_out:
+            return False
         if not self._proposed:
-            n = n_free if options.racing else math.ceil(n_free / n_folds)
-            if options.pack_size and self._run.overlaps:
-                n = min(n, options.pack_size - len(self._open))
+            n_folds = len(context.workload.fold_weights)
+            n = n_free if self._board.races else math.ceil(n_free / n_folds)
+            if pack_size and self._run.overlaps:
+                n = min(n, pack_size - len(self._open))
             if tickets := self._flow.take(n):
-                candidates = self._context.space.decode(self._flow.points(tickets))
+                candidates = context.space.decode(self._flow.points(tickets))
                 self._proposed.extend(zip(tickets, candidates, strict=True))
         return bool(self._proposed)
 
@@ -116,7 +177,7 @@ class AsyncScheduler(Scheduler):
             return
         self._n_repeats = 0
         self._taken.add(row)
-        self._open[row] = Entry(ticket)
+        self._open[row] = _OpenRow(ticket)
         self._context.learn_cost(row, self._flow.out[ticket])
         if row.is_finished:
             self._finish(row, quietly=stored)
@@ -126,16 +187,15 @@ class AsyncScheduler(Scheduler):
         for row in [row for row in self._open if row.is_complete]:
             self._finish(row)
         for row, entry in list(self._open.items()):
-            if not entry.running and self._is_lost(row):
-                self._context.store.drop(row, self._context.leaderboard.forecast(row))
+            if not entry.running and self._board.is_lost(row):
+                self._context.drop(row)
                 self._finish(row)
 
     def _finish(self, row: CandidateRecord, quietly: bool = False) -> None:
-        context = self._context
-        losses = context.leaderboard.take_in([row])
-        self._flow.give_back([self._open.pop(row).ticket], losses)
-        context.monitor.show(row)
+        monitor = self._context.monitor
+        self._flow.give_back([self._open.pop(row).ticket], self._board.take_in([row]))
+        monitor.show(row)
         if not quietly:
-            context.monitor.report([row], context.leaderboard)
+            monitor.report([row], self._board)
             if not self._run.done:
-                context.monitor.check_limits(context.leaderboard)
+                monitor.check_limits(self._board)

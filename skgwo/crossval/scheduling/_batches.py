@@ -4,17 +4,18 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from skgwo._shared import Array
 from skgwo.core import Run
-from skgwo.crossval._evaluator import FitTask, Scheduler
-from skgwo.crossval._fitter import Fit
+from skgwo.crossval._evaluator import Scheduler
+from skgwo.crossval._fit import FitResult, FitTask
 from skgwo.crossval._store import CandidateRecord
-from skgwo.crossval.scheduling._base import SearchContext
+from skgwo.crossval.scheduling._context import SearchContext
 
+# Rough guesses: the complete rows that a race needs, and how long a search is worth a warning.
 _RIVALS_TO_RACE = 3
 _LONG_SECONDS = 10
 
@@ -31,7 +32,7 @@ class BatchScheduler(Scheduler):
         self._n_running = 0
         self._asked: dict[Any, int] = {}
         self._has_result = False
-        self._idleness = _Idleness(context.n_workers)
+        self._idleness = _Idleness(context.workload.n_workers)
 
     def next_fit(self, n_free: int) -> FitTask | None:
         while (task := self._next_in_batch()) is None and not self._n_running:
@@ -42,9 +43,9 @@ class BatchScheduler(Scheduler):
             self._open_batch()
         return task
 
-    def record(self, task: FitTask, fit: Fit) -> None:
-        row = self._context.store.rows[cast(int, task.index)]
-        self._context.add_fit(row, cast(int, task.fold), fit, self._points[row])
+    def record(self, task: FitTask, fit: FitResult) -> None:
+        row = self._context.add_fit(task, fit)
+        self._context.learn_cost(row, self._points[row])
         self._n_running -= 1
         self._idleness.add(fit)
         self._has_result = self._has_result or (row.is_complete and not np.isnan(row.scores).any())
@@ -66,7 +67,9 @@ class BatchScheduler(Scheduler):
         self._batch = context.store.rows_for(candidates)
         self._points = dict(zip(self._batch, x, strict=True))
         rows = [row for row in self._points if not row.is_finished]
-        if context.n_workers() > 1 and len(rows) > 1:  # the batch ends with its slowest fit
+        if (
+            context.workload.n_workers() > 1 and len(rows) > 1
+        ):  # the batch ends with its slowest fit
             seconds = context.costs.expected(np.array([self._points[row] for row in rows]))
             rows = [rows[place] for place in np.argsort(-seconds, kind="stable")]
         self._begun = {row for row in rows if row.fits}
@@ -75,9 +78,8 @@ class BatchScheduler(Scheduler):
             self._queue.extend(self._next_in_race(row) if self._races else every_fold)
 
     def _next_in_race(self, row: CandidateRecord) -> list[tuple[CandidateRecord, int]]:
-        leaderboard = self._context.leaderboard
-        if row.fits and not row.is_complete and leaderboard.is_lost(row):
-            self._context.store.drop(row, leaderboard.forecast(row))
+        if not row.is_complete and self._context.leaderboard.is_lost(row):
+            self._context.drop(row)
         return [] if row.is_finished else [(row, row.missing[0])]
 
     def _next_in_batch(self) -> FitTask | None:
@@ -87,7 +89,7 @@ class BatchScheduler(Scheduler):
             if row in self._begun or not (has_result and self._context.options.deadline.passed):
                 self._begun.add(row)
                 self._n_running += 1
-                return self._context.task(row, fold)
+                return self._context.begin_fit(row, fold)
         return None
 
     def _close_batch(self) -> None:
@@ -112,8 +114,8 @@ class _Idleness:
         self._n_workers, self._said = n_workers, False
         self._began, self._busy = time.monotonic(), 0.0
 
-    def add(self, fit: Fit) -> None:
-        self._busy += fit["fit_time"] + fit["score_time"]
+    def add(self, fit: FitResult) -> None:
+        self._busy += fit.seconds
 
     def check(self) -> None:
         elapsed, n_workers = time.monotonic() - self._began, self._n_workers()

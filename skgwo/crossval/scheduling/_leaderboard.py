@@ -16,7 +16,8 @@ class Leaderboard:
     ``has_result`` says that some row has a number for every fold, be it an ``error_score``.
     """
 
-    def __init__(self, problem: SearchProblem) -> None:
+    def __init__(self, problem: SearchProblem, races: bool) -> None:
+        self.races = races
         self.best: CandidateRecord | None = None
         self.n_finished = self.since_best = 0
         self.has_result = False
@@ -40,9 +41,15 @@ class Leaderboard:
         """Return the mean score that a row with some folds is heading for."""
         if row.has_failed:
             return math.nan
-        return self._judge().forecast(row.scores) if self._sound else float(np.nanmean(row.scores))
+        return (
+            self._current_race().forecast(row.scores)
+            if self._sound
+            else float(np.nanmean(row.scores))
+        )
 
     def expected_loss(self, row: CandidateRecord) -> float:
+        if not row.fits or row.has_failed:
+            return math.inf
         return self._problem.loss(row.candidate, self.forecast(row))
 
     def is_ahead(self, row: CandidateRecord) -> bool:
@@ -50,14 +57,20 @@ class Leaderboard:
 
     def is_lost(self, row: CandidateRecord) -> bool:
         """Tell whether racing should drop a row that has some of its folds."""
+        if not (self.races and row.fits):
+            return False
         if row.has_failed:  # if every row fails somewhere, an error_score must rank them
             return bool(self._sound or np.isnan(row.scores[list(row.fits)]).any())
         if self._problem.must_finish(row.candidate):
             return False
-        return bool(self._sound) and self._judge().is_lost(row.scores) and not self.is_ahead(row)
+        return (
+            bool(self._sound)
+            and self._current_race().is_lost(row.scores)
+            and not self.is_ahead(row)
+        )
 
-    def _judge(self) -> Race:
-        self._race = self._race or Race(np.array(self._sound))
+    def _current_race(self) -> Race:
+        self._race = self._race or type(self._problem).racing_rule(np.array(self._sound))
         return self._race
 
     def _rank(self, row: CandidateRecord) -> float:

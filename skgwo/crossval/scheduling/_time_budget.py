@@ -1,150 +1,111 @@
-"""The scheduler of a timed search, which starts nothing that cannot finish."""
+"""What there is time for."""
 
 import math
-import time
-import warnings
-from typing import Any
+import statistics
+from collections.abc import Callable
+from dataclasses import dataclass
 
-from skgwo.core import Run
-from skgwo.crossval._evaluator import FitTask
-from skgwo.crossval._fitter import Fit
-from skgwo.crossval._problem import SearchProblem
+from skgwo._shared import Array
 from skgwo.crossval._store import CandidateRecord
-from skgwo.crossval.scheduling._asynchronous import AsyncScheduler
-from skgwo.crossval.scheduling._base import SearchContext
+from skgwo.runs import Deadline
 
-# A few first folds show which candidate is worth finishing first.
+# A few first folds show which candidate is worth finishing first. Both are rough guesses.
 _SCOUTS, _SCOUTING_SHARE = 5, 0.15
-# So many failures and no result mean a broken estimator, which more time will not mend.
-_HOPELESS, _HOPELESS_WHEN_LATE = 100, 10
 
 
-class TimedPlan(AsyncScheduler):
-    """A rolling scheduler that leaves time for the refit, which takes ``refit_ratio`` fits."""
+@dataclass(frozen=True)
+class Workload:
+    """``fold_weights`` are the folds' training sizes over their mean, and so their costs."""
 
-    def __init__(
-        self,
-        context: SearchContext,
-        run: Run,
-        given: list[Any],
-        problem: SearchProblem,
-        refit_ratio: float,
-    ) -> None:
-        self._problem, self._refit_ratio = problem, refit_ratio
-        self._deadline = context.options.deadline
-        self._n_refused = 0
-        self._overdue: CandidateRecord | None = None
-        self._was_late = False
-        run.pack.costs = context.costs
-        super().__init__(context, run, given)
+    fold_weights: Array
+    n_workers: Callable[[], int]
 
-    def next_fit(self, n_free: int) -> FitTask | None:
-        self._run.time_used = self._deadline.share_used
-        self._context.monitor.show()
-        task = super().next_fit(n_free)
-        if task is None and not any(entry.running for entry in self._open.values()):
-            return self._last_resort()
-        return task
+    def seconds_a_fit(self, row: CandidateRecord, scoring: bool = True) -> float:
+        """Return what a row takes on a fold of average size, with or without ``scoring``.
 
-    def record(self, task: FitTask, fit: Fit) -> None:
-        self._n_refused = 0
-        leaderboard = self._context.leaderboard
-        had_result = leaderboard.has_result
-        super().record(task, fit)
-        if leaderboard.best and not had_result:
-            self._was_late = self._deadline.left < self._refit_seconds(leaderboard.best)
+        It is the lower median, since a worker's first fit can include warming up.
+        """
+        seconds = {k: fit.seconds if scoring else fit.fit_time for k, fit in row.fits.items()}
+        return statistics.median_low([s / self.fold_weights[k] for k, s in seconds.items()] or [0])
 
-    def seconds_to_wait(self) -> float:
-        self._context.monitor.show()
-        leaderboard = self._context.leaderboard
-        if not leaderboard.has_result:
-            return math.inf
-        return self._time_left() - self._refit_seconds(leaderboard.best)
+    def seconds_to_finish(self, row: CandidateRecord, n_workers: int) -> float:
+        """Return what a row's missing folds take, when so many run side by side."""
+        weights = self.fold_weights[row.missing]
+        return math.ceil(len(weights) / n_workers) * weights.mean() * self.seconds_a_fit(row)
 
-    def close(self) -> None:
-        """Count the rows that time cut short as dropped. A checkpoint still has them open."""
-        context = self._context
-        cut_short = [row for row in self._open if row.fits]
-        for row in cut_short:
-            row.forecast = context.leaderboard.forecast(row)
-        exhausted = not self._open and len(self._taken) >= context.space.size
-        context.monitor.stop("exhausted" if exhausted or self._n_repeats else "max_time")
-        if cut_short:
-            context.leaderboard.take_in(cut_short)
-            context.monitor.report(cut_short, context.leaderboard)
-        if self._was_late:
-            warnings.warn(
-                "max_time was too short for even one candidate, so one was finished late, and "
-                "nothing was tuned. Raise max_time, or use fewer folds or rows.",
-                stacklevel=2,
-            )
 
-    def _waiting(self) -> list[CandidateRecord]:
-        return [row for row in super()._waiting() if self._slack(row) >= 0]
+class Budget:
+    """What a scheduler asks about time. This one has no end; `TimeBudget` has.
 
-    def _deserves_worker(self, row: CandidateRecord) -> bool:
-        context = self._context
-        scouting = len(self._taken) < _SCOUTS and self._deadline.share_used < _SCOUTING_SHARE
-        if context.options.racing and row.fits and scouting and context.leaderboard.best is None:
-            return False
-        # Near the end, a candidate finishes only if its folds run side by side.
-        return super()._deserves_worker(row) or (bool(row.fits) and self._slack(row, 1) < 0)
+    ``best`` is always the leading complete row, if there is one yet.
+    """
 
-    def _start_candidate(self, n_free: int) -> bool:
-        context, costs = self._context, self._context.costs
-        if not context.leaderboard.has_result and context.leaderboard.n_finished >= _HOPELESS:
-            return False
-        rounds = 1 + math.ceil((len(context.fold_weights) - 1) / context.n_workers())
-        left = self._time_left()
-        costs.limit = min(
-            left / (rounds + self._refit_ratio),
-            (left - self._refit_seconds(context.leaderboard.best)) / rounds,
-        )
-        if len(self._taken) < _SCOUTS and not (context.leaderboard.has_result or self._waiting()):
-            # One or two slow fits say little about the others, so those get a fold each.
-            costs.limit = max(costs.limit, left / 2)
-        while not context.monitor.stop_reason and self._n_refused < 2 * self._run.pack.size + 4:
-            began = time.monotonic()
-            if costs.limit <= 0 or not self._propose(n_free):
-                return False
-            # While the strategy thinks, no worker gets a new fit.
-            thinking = (time.monotonic() - began) * context.n_workers()
-            costs.overhead += 0.2 * (thinking - costs.overhead)
-            if costs.expected(self._flow.points([self._proposed[0][0]]))[0] <= costs.limit:
-                return super()._start_candidate(n_free)
-            self._flow.withdraw(self._proposed.popleft()[0])
-            self._n_refused += 1
+    @property
+    def share_used(self) -> float:
+        return 0.0
+
+    def seconds_left(self, best: CandidateRecord | None) -> float:
+        """Return the time that is left for searching."""
+        return math.inf
+
+    def slack(
+        self, row: CandidateRecord, best: CandidateRecord | None, alone: bool = False
+    ) -> float:
+        """Return the time that finishing a row would leave; if ``alone``, on one worker."""
+        return math.inf
+
+    def most_seconds_a_fit(self, best: CandidateRecord | None, n_tried: int | None) -> float:
+        """Return what a fold of a new candidate may cost.
+
+        ``n_tried`` is given while no candidate so far could be finished.
+        """
+        return math.inf
+
+    def is_scouting(self, n_tried: int) -> bool:
+        """Tell whether more candidates should get a first fold before any gets a second."""
         return False
 
-    def _last_resort(self) -> FitTask | None:
-        """With no result and no time, finish the candidate that is nearest to done."""
-        leaderboard = self._context.leaderboard
-        if leaderboard.has_result or self._context.monitor.stop_reason:
-            return None
-        if not self._open:
-            hopeless = leaderboard.n_finished >= _HOPELESS_WHEN_LATE
-            if hopeless or not super()._start_candidate(1) or not self._open:
-                return None
-        self._overdue = row = max(self._open, key=self._slack)
-        self._open[row].running.add(row.missing[0])
-        return self._context.task(row, row.missing[0])
+    def is_late(self, best: CandidateRecord) -> bool:
+        return False
 
-    def _time_left(self) -> float:
-        needed = self._problem.seconds_to_conclude(self._context.n_workers(), self._refit_ratio)
-        return self._deadline.left - needed
+
+@dataclass(frozen=True)
+class TimeBudget(Budget):
+    """Starts nothing that cannot finish, and leaves time for what follows the search.
+
+    That is a refit, which takes ``refit_ratio`` fits, and ``reserve()`` seconds more.
+    """
+
+    deadline: Deadline
+    workload: Workload
+    refit_ratio: float = 0.0
+    reserve: Callable[[], float] = lambda: 0.0
+
+    @property
+    def share_used(self) -> float:
+        return self.deadline.share_used
+
+    def seconds_left(self, best: CandidateRecord | None) -> float:
+        return self.deadline.left - self.reserve() - self._refit_seconds(best)
+
+    def slack(
+        self, row: CandidateRecord, best: CandidateRecord | None, alone: bool = False
+    ) -> float:
+        folds = self.workload.seconds_to_finish(row, 1 if alone else self.workload.n_workers())
+        return min(self.seconds_left(row), self.seconds_left(best)) - folds
+
+    def most_seconds_a_fit(self, best: CandidateRecord | None, n_tried: int | None) -> float:
+        workload, left = self.workload, self.seconds_left(None)
+        rounds = 1 + math.ceil((len(workload.fold_weights) - 1) / workload.n_workers())
+        most = min(left / (rounds + self.refit_ratio), self.seconds_left(best) / rounds)
+        # One or two slow fits say little about the others, so those get a fold each.
+        return max(most, left / 2) if n_tried is not None and n_tried < _SCOUTS else most
+
+    def is_scouting(self, n_tried: int) -> bool:
+        return n_tried < _SCOUTS and self.share_used < _SCOUTING_SHARE
+
+    def is_late(self, best: CandidateRecord) -> bool:
+        return self.deadline.left < self._refit_seconds(best)
 
     def _refit_seconds(self, row: CandidateRecord | None) -> float:
-        if row is None or not row.fits:
-            return 0.0
-        return self._refit_ratio * self._context.seconds_a_fit(row, ("fit_time",))
-
-    def _slack(self, row: CandidateRecord, n_workers: int | None = None) -> float:
-        """Return the seconds that would be left after a row's other folds and the refit."""
-        context = self._context
-        if row is self._overdue and not context.leaderboard.has_result:
-            return math.inf
-        seconds = context.seconds_a_fit(row) if row.fits else 0.0
-        weights = context.fold_weights[row.missing]
-        rounds = math.ceil(len(weights) / (n_workers or context.n_workers()))
-        refit = max(self._refit_seconds(row), self._refit_seconds(context.leaderboard.best))
-        return self._time_left() - rounds * weights.mean() * seconds - refit
+        return self.refit_ratio * self.workload.seconds_a_fit(row, scoring=False) if row else 0.0

@@ -2,11 +2,9 @@
 
 import math
 import warnings
-from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures.process import BrokenProcessPool
-from dataclasses import fields
-from operator import methodcaller
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -19,7 +17,7 @@ from skgwo._shared import Array
 from skgwo.crossval import CandidateRecord, Fitter, Search, SearchOptions
 from skgwo.model_selection._metric import SteeringMetric
 from skgwo.model_selection.ensemble._choice import choose_members
-from skgwo.model_selection.ensemble._held_out import PredictingFitter
+from skgwo.model_selection.ensemble._held_out import HeldOutPredictor
 from skgwo.model_selection.ensemble._judge import OutOfFoldScorer
 from skgwo.model_selection.ensemble._votes import (
     LABELS,
@@ -29,6 +27,7 @@ from skgwo.model_selection.ensemble._votes import (
     final_step,
     votes_on_codes,
 )
+from skgwo.runs import Dispatcher, Task
 
 _MOST_KEPT = 200
 _SECONDS_TO_CHOOSE, _MOST_OF_THE_TIME = 0.5, 1 / 3
@@ -45,15 +44,14 @@ class EnsembleBuilder:
         self._size, self._metric, self._options = size, metric, options
         self._kept: list[CandidateRecord] = []
         self._check_task(fitter, refit)
-        classes = np.unique(fitter.y) if is_classifier(fitter.estimator) else np.empty(0)
+        classes = np.unique(fitter.data.y) if is_classifier(fitter.estimator) else np.empty(0)
         # The metric that refit names is the one that score() will use.
         names = {metric.name, refit if isinstance(refit, str) else metric.name}
         self._methods = set().union(*(self._methods_of(fitter, classes, name) for name in names))
         fallback = (
             VALUES if not len(classes) else LABELS if self._methods == {"predict"} else MARGINS
         )
-        given = {field.name: getattr(fitter, field.name) for field in fields(fitter)}
-        self.fitter = PredictingFitter(**given, classes=classes, fallback=fallback)
+        self.predictor = HeldOutPredictor(classes, fallback)
 
     def take_in(self, rows: list[CandidateRecord]) -> None:
         """Keep finished rows' predictions while they are among the best, and free the others."""
@@ -61,7 +59,7 @@ class EnsembleBuilder:
         self._kept = ranked[:_MOST_KEPT]
         for row in {*ranked, *rows}.difference(self._kept):
             for fit in row.fits.values():
-                fit.pop("held_out", None)
+                fit.held_out = None
 
     def rows_to_fit_again(self, stored: list[CandidateRecord]) -> list[CandidateRecord]:
         """Return the leading rows of a checkpoint that was made without an ensemble."""
@@ -82,37 +80,42 @@ class EnsembleBuilder:
         refit_best: Callable[[], Any],
     ) -> tuple[Any, Array]:
         """Return the fitted ensemble, and the weight in it of each of ``rows``."""
-        fitter: Any = search.fitter  # it has the folds
+        fitter, predictor = search.fitter, self.predictor
         counts = self._choose(search, best)
-        models = [fitter.unfitted(row.candidate) for row in counts]
-        classes = fitter.classes
+        models = [fitter.trainer.unfitted(fitter.estimator, row.candidate) for row in counts]
+        classes = predictor.classes
         are_codes = classes.dtype.kind in "iu" and np.array_equal(classes, np.arange(len(classes)))
-        on_codes = votes_on_codes(models, fitter.fallback) and not are_codes
-        column_or_1d(fitter.y, warn=True)  # the members get it flat
-        reuses_best = not on_codes and np.ndim(fitter.y) == 1
+        on_codes = votes_on_codes(models, predictor.fallback) and not are_codes
+        column_or_1d(fitter.data.y, warn=True)  # the members get it flat
+        reuses_best = not on_codes and np.ndim(fitter.data.y) == 1
+        codes = classes if on_codes else None
         others = [row for row in counts if row is not best or not reuses_best]
-        fitted, best_model = _refit_beside(search, others, on_codes, refit_best)
+        fitted, best_model = _refit_beside(search, others, codes, refit_best)
         if reuses_best and (best in counts or not fitted):
             fitted[best] = best_model
         elif not fitted:
-            fitted[best] = fitter.refit(best.candidate, on_codes)
+            fitted[best] = _refit(best.candidate, codes, fitter)
         total = sum(counts.get(row, 1) for row in fitted)
         weights = {row: counts.get(row, 1) / total for row in _best_first(fitted)}
         members = {f"row_{rows.index(row)}": fitted[row] for row in weights}
         own = "decision_function" in self._methods
-        ensemble = assemble(members, list(weights.values()), fitter.classes, fitter.fallback, own)
+        ensemble = assemble(
+            members, list(weights.values()), predictor.classes, predictor.fallback, own
+        )
         return ensemble, np.array([weights.get(row, 0.0) for row in rows])
 
     def _choose(self, search: Search, best: CandidateRecord) -> dict[CandidateRecord, int]:
-        fitter: Any = search.fitter
+        fitter, predictor = search.fitter, self.predictor
         rows, folds, slack = self._kept, range(len(fitter.folds)), None
         if len(rows) < 2:
             return {best: 1}
-        if fitter.fallback == LABELS:
+        if predictor.fallback == LABELS:
             slack = float(rows[0].scores.std() / math.sqrt(max(1, len(folds) - 1)))
-        votes = np.array([np.vstack([fitter.read_votes(r.fits[k]) for k in folds]) for r in rows])
-        kept_rows = np.concatenate([fitter.kept_rows(k) for k in folds])
-        judge = OutOfFoldScorer(fitter, kept_rows, fitter.classes, self._metric.name)
+        votes = np.array(
+            [np.vstack([predictor.read_votes(r.fits[k]) for k in folds]) for r in rows]
+        )
+        kept_rows = np.concatenate([predictor.kept_rows(fitter, rows[0].task(k)) for k in folds])
+        judge = OutOfFoldScorer(fitter, kept_rows, predictor.classes, self._metric.name)
         if "decision_function" in self._methods:
             judge.methods_used()  # which makes it offer one
         seconds = search.refit_ratio * np.array(
@@ -130,7 +133,7 @@ class EnsembleBuilder:
         return {rows[place]: count for place, count in counts.items()}
 
     def _has_votes(self, row: CandidateRecord) -> bool:
-        return row.is_sound and all(map(self.fitter.has_votes, row.fits.values()))
+        return row.is_sound and all(map(self.predictor.has_votes, row.fits.values()))
 
     def _check_task(self, fitter: Fitter, refit: Any) -> None:
         final = final_step(fitter.estimator)
@@ -139,9 +142,9 @@ class EnsembleBuilder:
             self._refuse("refit=False leaves nothing to average", "Set refit=True")
         if not (is_classifier(fitter.estimator) or is_regressor(fitter.estimator)):
             self._refuse("the estimator is neither a classifier nor a regressor", "Use one")
-        if fitter.y is None:
+        if fitter.data.y is None:
             self._refuse("it requires y to be passed, but the target y is None", "Pass y")
-        if np.shape(fitter.y)[1:] not in ((), (1,)):
+        if np.shape(fitter.data.y)[1:] not in ((), (1,)):
             self._refuse("y has several columns", "Search for each target by itself")
         if self._options.scoring is None and not scored_by.endswith(_PLAIN_SCORES):
             self._refuse(
@@ -149,11 +152,11 @@ class EnsembleBuilder:
             )
 
     def _methods_of(self, fitter: Fitter, classes: Any, metric: str | None) -> set[str]:
-        rows = np.arange(min(count_rows(fitter.X), 100))
+        rows = np.arange(min(count_rows(fitter.data.X), 100))
         try:
             with warnings.catch_warnings(action="ignore"):
                 if len(classes):
-                    rows = np.union1d(rows, np.unique(fitter.y, return_index=True)[1])
+                    rows = np.union1d(rows, np.unique(fitter.data.y, return_index=True)[1])
                 return OutOfFoldScorer(fitter, rows, classes, metric).methods_used()
         except (AttributeError, TypeError, KeyError, IndexError) as error:
             self._refuse(f"scoring needs more than predictions ({error})", "Use another metric")
@@ -166,31 +169,42 @@ class EnsembleBuilder:
         )
 
 
+def _refit(candidate: dict[str, Any], codes: Array | None, fitter: Fitter) -> Any:
+    """Fit a member on all the rows; with ``codes``, on each label's place among them."""
+    y = np.ravel(fitter.data.y) if np.ndim(fitter.data.y) > 1 else fitter.data.y
+    y = y if codes is None else codes.searchsorted(y)
+    return fitter.refit(candidate, fitter.data._replace(y=y))
+
+
+def _refit_or_error(candidate: dict[str, Any], codes: Array | None, fitter: Fitter) -> Any:
+    try:
+        return _refit(candidate, codes, fitter)
+    except Exception as error:
+        return error
+
+
 def _refit_beside(
-    search: Search, rows: list[CandidateRecord], on_codes: bool, refit_best: Callable[[], Any]
+    search: Search, rows: list[CandidateRecord], codes: Array | None, refit_best: Callable[[], Any]
 ) -> tuple[dict[CandidateRecord, Any], Any]:
     """Fit rows on the workers, while this process fits the best candidate."""
-    workers, waiting, fitted = search.workers, deque(rows), {}
-
-    def feed() -> None:
-        while waiting and workers.n_busy < workers.size:
-            row = waiting.popleft()
-            workers.submit(row, methodcaller("refit", row.candidate, on_codes))
-
-    feed()
-    best_model = refit_best()
-    while workers.n_busy:
-        try:
-            outcome: Any = workers.wait()
+    tasks, fitted = (
+        (Task(row.index, partial(_refit_or_error, row.candidate, codes)) for row in rows),
+        {},
+    )
+    with Dispatcher(search.workers, lambda _: next(tasks, None)) as outcomes:
+        outcomes.fill()
+        best_model = refit_best()
+        for outcome in outcomes:
+            row, model = search.store.rows[outcome.key], outcome.value
             if outcome.death is not None:
-                raise BrokenProcessPool(f"{outcome.key.candidate} killed its worker.")
-            fitted[outcome.key] = outcome.value
-        except Exception as error:
-            if search.fitter.error_score == "raise":
-                raise
-            message = f"A member is left out of the ensemble, since its refit failed: {error!r}"
-            warnings.warn(message, FitFailedWarning, stacklevel=2)
-        feed()
+                model = BrokenProcessPool(f"{row.candidate} killed its worker.")
+            if not isinstance(model, Exception):
+                fitted[row] = model
+            elif search.fitter.error_score == "raise":
+                raise model
+            else:
+                message = f"A member is left out of the ensemble, since its refit failed: {model!r}"
+                warnings.warn(message, FitFailedWarning, stacklevel=2)
     return fitted, best_model
 
 
@@ -199,4 +213,4 @@ def _best_first(rows: Iterable[CandidateRecord]) -> list[CandidateRecord]:
 
 
 def _fit_seconds(row: CandidateRecord) -> float:
-    return sum(fit["fit_time"] for fit in row.fits.values()) / len(row.fits)
+    return sum(fit.fit_time for fit in row.fits.values()) / len(row.fits)

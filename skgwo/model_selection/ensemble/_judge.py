@@ -48,8 +48,8 @@ class OutOfFoldScorer:
     """Scores votes for some ``rows``. ``truth`` is the votes of a perfect model."""
 
     def __init__(self, fitter: Fitter, rows: Array, classes: Array, metric: str | None) -> None:
-        self._X, self._y = safe_indexing(fitter.X, rows), safe_indexing(fitter.y, rows)
-        params = check_method_params(fitter.X, params=fitter.score_params, indices=rows)
+        self._X, self._y = safe_indexing(fitter.data.X, rows), safe_indexing(fitter.data.y, rows)
+        params = check_method_params(fitter.data.X, params=fitter.score_params, indices=rows)
         self._scorer: Callable[..., Any] = one_metric(fitter.scorer, metric, params)
         self._classes, self._metric = classes, metric
         target = np.reshape(np.asarray(self._y), (-1, 1))

@@ -13,7 +13,7 @@ _SPACE = "param_distributions"
 def restate_candidates(
     journal: Journal, space: SearchSpace, given: Any
 ) -> tuple[Iterable[dict[str, Any]], dict[str, Any] | None]:
-    """Return the stored records, with today's form of each candidate.
+    """Return the journal's records, with each candidate in today's form.
 
     The first time, also return the record that keeps those forms for later runs.
     """

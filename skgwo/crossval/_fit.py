@@ -1,0 +1,94 @@
+"""One fit of one candidate on one fold: what is asked for, and what comes back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any, Self, TypeAlias
+
+from skgwo._compat.checkpoints import error_classes_in
+from skgwo.crossval._folds import Fold
+
+#: One metric's score, or each metric's by name.
+Scores: TypeAlias = float | dict[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class FitTask:
+    """A fit to make. ``fold`` is the number of one of the search's folds, or any other fold."""
+
+    candidate: Any
+    fold: int | Fold
+    #: The index of the row that it belongs to, if any.
+    index: int | None = None
+
+
+class Status(Enum):
+    """How a fit ended. The values are keys of the checkpoint."""
+
+    OK = "ok"
+    #: ``fit`` raised an exception.
+    RAISED = "raised"
+    #: The model was fitted, but every metric raised one.
+    UNSCORED = "unscored"
+    #: It killed its worker.
+    CRASHED = "crashed"
+    #: It killed the whole process, run after run.
+    FATAL = "fatal"
+    #: It ran into ``fit_timeout``.
+    TIMED_OUT = "timeout"
+
+
+@dataclass(kw_only=True)
+class FitResult:
+    """The scores and times of a fit. A failure has ``error_score`` for its scores."""
+
+    test_scores: Scores
+    train_scores: Scores | None = None
+    fit_time: float = 0.0
+    score_time: float = 0.0
+    status: Status = Status.OK
+    #: Why there is no fitted model, as users read it.
+    error: str | None = None
+    #: The names of the exception's class and of its bases.
+    error_classes: tuple[str, ...] = ()
+    #: The ``fit_timeout`` that it ran into.
+    time_limit: float | None = None
+    #: For an ensemble: the kind of its predictions on the test rows, and those as text.
+    held_out: list[str] | None = None
+
+    @property
+    def seconds(self) -> float:
+        return self.fit_time + self.score_time
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the form that a checkpoint stores."""
+        optional = {
+            "train_scores": self.train_scores,
+            "error_classes": self.error_classes or None,
+            "held_out": self.held_out,
+        }
+        if self.status not in (Status.OK, Status.RAISED):
+            optional[self.status.value] = self.time_limit or True
+        return {
+            "fit_error": self.error,
+            "test_scores": self.test_scores,
+            "fit_time": self.fit_time,
+            "score_time": self.score_time,
+        } | {key: value for key, value in optional.items() if value is not None}
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        """Read the stored form of any format version."""
+        error = stored["fit_error"]
+        unmarked = Status.RAISED if error else Status.OK
+        return cls(
+            test_scores=stored["test_scores"],
+            train_scores=stored.get("train_scores"),
+            fit_time=stored["fit_time"],
+            score_time=stored["score_time"],
+            status=next((status for status in Status if status.value in stored), unmarked),
+            error=error,
+            error_classes=tuple(stored.get("error_classes") or error_classes_in(error or "")),
+            time_limit=stored.get(Status.TIMED_OUT.value),
+            held_out=stored.get("held_out"),
+        )
