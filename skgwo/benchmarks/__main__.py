@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from skgwo import plot, presets
 from skgwo.benchmarks import (
@@ -22,6 +22,10 @@ from skgwo.benchmarks import (
 from skgwo.benchmarks._layout import STYLES, render
 from skgwo.benchmarks._report import report, reproduction_report
 from skgwo.benchmarks._rivals import RIVALS, require
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def _make_parser() -> argparse.ArgumentParser:
@@ -158,13 +162,14 @@ def _save_plots(results: Comparison, folder: Path) -> None:
     pyplot = require("matplotlib.pyplot", "--plot")
     taken: set[str] = set()
 
-    def save(ax: Any, title: str) -> None:
+    def save(ax: "Axes", title: str) -> None:
         stem = re.sub(r"[^\w.-]+", "-", title).strip("-.") or "problem"
         while stem.lower() in taken:
             stem += "_"
         taken.add(stem.lower())
-        ax.figure.savefig(folder / f"{stem}.png", dpi=150)
-        pyplot.close(ax.figure)
+        figure = cast("Figure", ax.figure)
+        figure.savefig(folder / f"{stem}.png", dpi=150)
+        pyplot.close(figure)
 
     for problem in results.problems:
         save(plot.comparison(results, problem), problem)
@@ -179,7 +184,7 @@ def _list(args: argparse.Namespace) -> None:
         print(f"\n{suite}:", *list_problems(suite))
 
 
-def _print_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+def _print_warning(message: Warning | str, *details: object, **more: object) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Literal, TypedDict
 
 import numpy as np
 
@@ -16,6 +16,40 @@ from skgwo.benchmarks._layout import render
 from skgwo.benchmarks._report import report
 from skgwo.benchmarks._statistics import LEVEL
 from skgwo.benchmarks._trial import Origin, Trial, group_trials, label_settings, values_of
+
+
+class SummaryRow(_statistics.Description):
+    """A row of `Comparison.summary`."""
+
+    problem: str
+    solver: str
+    nfev: int
+
+
+class DesignRow(TypedDict):
+    """A row of `Comparison.best_designs`."""
+
+    problem: str
+    solver: str
+    run: int
+    fun: float
+    x: tuple[float, ...]
+
+
+class WilcoxonRow(_statistics.SignedRank):
+    """A row of `Comparison.wilcoxon`."""
+
+    solver: str
+
+
+class RankSumRow(TypedDict):
+    """A row of `Comparison.rank_sum`."""
+
+    problem: str
+    solver: str
+    pvalue: float
+    holm: float
+    outcome: Literal["win", "tie", "loss"]
 
 
 class Comparison:
@@ -40,7 +74,7 @@ class Comparison:
         self.solvers = list(dict.fromkeys(trial.solver for trial in self.trials))
         self._origins: list[tuple[Trial, Origin]] = []
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         """Load a pickle, also one from before dimensions were kept apart and origins stored."""
         vars(self).update({"_origins": []} | state)
         self.problems = list(label_settings(self.trials).values())
@@ -92,7 +126,7 @@ class Comparison:
     def __str__(self) -> str:
         return render(report(self), "text")
 
-    def summary(self) -> list[dict[str, Any]]:
+    def summary(self) -> list[SummaryRow]:
         """Return a row for each problem and solver.
 
         Returns
@@ -103,13 +137,16 @@ class Comparison:
             and the mean ``nfev``.
         """
         return [
-            {"problem": problem, "solver": solver}
-            | _statistics.describe(values_of(trials))
-            | {"nfev": round(np.mean([trial.nfev for trial in trials]))}
+            {
+                "problem": problem,
+                "solver": solver,
+                **_statistics.describe(values_of(trials)),
+                "nfev": round(np.mean([trial.nfev for trial in trials])),
+            }
             for (problem, solver), trials in group_trials(self.trials).items()
         ]
 
-    def best_designs(self) -> list[dict[str, Any]]:
+    def best_designs(self) -> list[DesignRow]:
         """Return each solver's best feasible point on each problem.
 
         Returns
@@ -122,8 +159,9 @@ class Comparison:
         for (problem, solver), trials in group_trials(self.trials).items():
             best = trials[values_of(trials).argmin()]
             if best.feasible and best.x is not None:
-                found = {"run": best.run, "fun": best.fun, "x": best.x}
-                rows.append({"problem": problem, "solver": solver} | found)
+                rows.append(
+                    DesignRow(problem=problem, solver=solver, run=best.run, fun=best.fun, x=best.x)
+                )
         return rows
 
     def friedman(self) -> tuple[dict[str, float], float]:
@@ -141,7 +179,7 @@ class Comparison:
         ranks, pvalue = _statistics.friedman(self._means())
         return dict(zip(self.solvers, ranks.tolist(), strict=True)), pvalue
 
-    def wilcoxon(self, reference: str | None = None) -> list[dict[str, Any]]:
+    def wilcoxon(self, reference: str | None = None) -> list[WilcoxonRow]:
         """Test one solver against each other one, on their means over the problems.
 
         Parameters
@@ -159,9 +197,9 @@ class Comparison:
         reference = self._reference(reference)
         means = dict(zip(self.solvers, self._means().T, strict=True))
         ours = means.pop(reference)
-        return [{"solver": s} | _statistics.signed_rank(ours, means[s]) for s in means]
+        return [{"solver": s, **_statistics.signed_rank(ours, means[s])} for s in means]
 
-    def rank_sum(self, reference: str | None = None) -> list[dict[str, Any]]:
+    def rank_sum(self, reference: str | None = None) -> list[RankSumRow]:
         """Test one solver's runs against each other solver's, problem by problem.
 
         This is the two-sided Wilcoxon rank-sum, or Mann-Whitney, test. Infeasible runs rank last.
@@ -187,7 +225,7 @@ class Comparison:
         """
         reference = self._reference(reference)
         values = {cell: values_of(trials) for cell, trials in group_trials(self.trials).items()}
-        rows = {}
+        rows: dict[tuple[str, str], RankSumRow] = {}
         for solver in self.solvers:
             shared = [p for p in self.problems if {(p, solver), (p, reference)} <= values.keys()]
             if solver == reference or not shared:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 _LATEX_LINES = 42  # a float cannot run over a page
 _LATEX_FLOATS = 8  # nor can many of them wait for a place
@@ -38,7 +38,7 @@ class Table(NamedTuple):
     """
 
     title: str
-    rows: Sequence[Mapping[str, Any]]
+    rows: Sequence[Mapping[str, object]]
     bold: frozenset[tuple[int, str]] = frozenset()
     wrapped: str | None = None
 
@@ -118,10 +118,10 @@ def _height(lines: list[str], table: Table) -> int:
 def _cells(
     table: Table, escape: Callable[[object], str], number: Callable[[str], str], bold: str
 ) -> list[list[str]]:
-    def cell(position: int, key: str, value: Any) -> str:
+    def cell(position: int, key: str, value: object) -> str:
         text = number(_short(value)) if isinstance(value, float) else escape(value)
         if key == table.wrapped:
-            text = number(value)
+            text = number(str(value))
         return bold.format(text) if (position, key) in table.bold else text
 
     return [[cell(i, *item) for item in row.items()] for i, row in enumerate(table.rows)]

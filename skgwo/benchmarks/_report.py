@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from typing import TYPE_CHECKING, Any
+from collections.abc import Container, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from skgwo.benchmarks import _statistics
 from skgwo.benchmarks._layout import Table
 from skgwo.benchmarks._statistics import LEVEL
 from skgwo.benchmarks._trial import Setting, group_trials, label_settings, shift_name, values_of
+from skgwo.benchmarks._verdicts import JudgedCell
 from skgwo.benchmarks.problems import list_problems
 
 if TYPE_CHECKING:
-    from skgwo.benchmarks._comparison import Comparison
+    from skgwo.benchmarks._comparison import Comparison, RankSumRow
 
 _DESIGN_SUITES = ("engineering", "realworld")
 
@@ -30,15 +32,21 @@ def report(results: "Comparison") -> list[Table]:
     return [table for table in tables if table.rows]
 
 
-def reproduction_report(cells: list[dict[str, Any]], paper: str, table: int) -> list[Table]:
-    """Return the cells of a paper's table, and how many of them are reproduced."""
+def reproduction_report(cells: list[JudgedCell], paper: str, table: int) -> list[Table]:
+    """Return the cells of a paper's table, and how many of them have each verdict."""
+    verdicts = Counter(cell["verdict"] for cell in cells)
     telling = [cell for cell in cells if cell["telling"]]
     title = (
-        f"{paper}, Table {table}: {sum(cell['reproduced'] for cell in cells)} of {len(cells)} "
-        f"cells reproduced, and {sum(cell['reproduced'] for cell in telling)} of the "
-        f"{len(telling)} that can tell a variant from classic GWO and random search"
+        f"{paper}, Table {table}: {verdicts['reproduced']} of {len(cells)} cells reproduced, and "
+        f"{sum(cell['reproduced'] for cell in telling)} of the {len(telling)} that can tell a "
+        f"variant from classic GWO and random search. Same in practice: "
+        f"{verdicts['same in practice']}. Different: {verdicts['differs']}"
     )
-    return [Table(title, cells)]
+    return [Table(title, [_pick(cell, set(cell) - {"reproduced"}) for cell in cells])]
+
+
+def _pick(row: Mapping[str, object], keys: Container[str]) -> dict[str, object]:
+    return {key: value for key, value in row.items() if key in keys}
 
 
 def _summary(results: "Comparison", settings: dict[str, Setting]) -> Table:
@@ -47,9 +55,7 @@ def _summary(results: "Comparison", settings: dict[str, Setting]) -> Table:
         results.summary(), key=lambda r: (order[r["problem"]], results.solvers.index(r["solver"]))
     )
     columns = ["solver", "runs", "feasible", "mean", "std", "median", "best", "worst", "nfev"]
-    rows = [
-        {"problem": _full_name(settings[r["problem"]])} | {c: r[c] for c in columns} for r in found
-    ]
+    rows = [{"problem": _full_name(settings[r["problem"]]), **_pick(r, columns)} for r in found]
     means: dict[str, dict[int, float]] = {}
     for position, row in enumerate(found):
         if row["feasible"] == row["runs"]:
@@ -71,7 +77,7 @@ def _plain_beside_shifted(results: "Comparison", settings: dict[str, Setting]) -
         errors.setdefault((problem, dim, solver), {})[shift] = error
     errors = {cell: by_shift for cell, by_shift in errors.items() if len(by_shift) > 1}
     shifts = sorted({shift for found in errors.values() for shift in found}, key=_plain_first)
-    rows: list[dict[str, Any]] = [
+    rows: list[dict[str, object]] = [
         {"problem": _full_name(Setting(problem, dim, None)), "solver": solver}
         | {shift_name(shift): by_shift.get(shift, math.nan) for shift in shifts}
         for (problem, dim, solver), by_shift in errors.items()
@@ -84,11 +90,11 @@ def _rank_sum_tests(results: "Comparison") -> list[Table]:
     counts: dict[str, Counter[str]] = {}
     for test in tests:
         counts.setdefault(test["solver"], Counter())[test["outcome"]] += 1
-    totals: list[dict[str, Any]] = [
+    totals: list[dict[str, object]] = [
         {"solver": solver} | {outcome: count[outcome] for outcome in ("win", "tie", "loss")}
         for solver, count in counts.items()
     ]
-    rows = [test | {key: _rounded(test[key]) for key in ("pvalue", "holm")} for test in tests]
+    rows = [{**t, "pvalue": _rounded(t["pvalue"]), "holm": _rounded(t["holm"])} for t in tests]
     title = f"Wins, ties and losses of {reference} at the {LEVEL:.0%} level"
     if _too_few_runs(results, tests):
         title += " (with so few runs, every test must end in a tie)"
@@ -98,7 +104,7 @@ def _rank_sum_tests(results: "Comparison") -> list[Table]:
     ]
 
 
-def _too_few_runs(results: "Comparison", tests: list[dict[str, Any]]) -> bool:
+def _too_few_runs(results: "Comparison", tests: list["RankSumRow"]) -> bool:
     """Tell whether even runs that do not overlap at all would fail the corrected test."""
     if not tests or any(test["outcome"] != "tie" for test in tests):
         return False
@@ -131,7 +137,7 @@ def _friedman(results: "Comparison", settings: dict[str, Setting], shared: list[
 
 def _wilcoxon(results: "Comparison") -> Table:
     headings = {"r_plus": "R+", "r_minus": "R-"}
-    tests = [test | {"pvalue": _rounded(test["pvalue"])} for test in results.wilcoxon()]
+    tests = [{**test, "pvalue": _rounded(test["pvalue"])} for test in results.wilcoxon()]
     rows = [{headings.get(key, key): value for key, value in test.items()} for test in tests]
     return Table(f"Wilcoxon tests of {results.solvers[0]} on the problems' means", rows)
 
@@ -142,7 +148,7 @@ def _designs(results: "Comparison", settings: dict[str, Setting]) -> Table:
     functions = {name for name in list_problems() if not name.startswith(designs)}
     rows = [
         # Every digit: a rounded design often breaks the constraint that it lies on.
-        {key: row[key] for key in ("problem", "solver", "fun")}
+        _pick(row, ("problem", "solver", "fun"))
         | {"x": ", ".join(repr(float(value)).removesuffix(".0") for value in row["x"])}
         for row in results.best_designs()
         if settings[row["problem"]].problem not in functions

@@ -7,7 +7,6 @@ from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from joblib.externals.loky.process_executor import TerminatedWorkerError
@@ -30,6 +29,7 @@ from skgwo.benchmarks._solvers import (
 from skgwo.benchmarks._trial import Origin, Trial
 from skgwo.benchmarks.problems import Problem, get_problem, get_suite, list_suites
 from skgwo.core import Strategy
+from skgwo.optimize import Seed
 from skgwo.runs import Dispatcher, Task, choose_workers, progress_bar
 
 _HISTORY_POINTS = 100
@@ -45,7 +45,7 @@ def compare(
     maxiter: int | None = None,
     pack_size: int | None = None,
     runs: int = 10,
-    rng: Any = 0,
+    rng: Seed | None = 0,
     workers: int = 1,
     progress: bool = False,
     csv: str | os.PathLike[str] | None = None,

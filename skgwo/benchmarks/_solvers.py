@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from importlib import import_module
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple, TypeAlias, cast
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from skgwo.benchmarks.problems import Problem
 from skgwo.core import Run, Strategy
 from skgwo.optimize import Constraints, GWOMinimizer, gwo_minimize, make_box
 
-Solver: TypeAlias = str | Strategy | Callable[[Problem, int, np.random.Generator], Any]
+Solver: TypeAlias = str | Strategy | Callable[[Problem, int, np.random.Generator], object]
 Runnable: TypeAlias = Solver | Rival
 """A solver whose string, if it is one, is the plain name of a preset."""
 
@@ -170,7 +170,7 @@ def _resolve(label: str, solver: Solver) -> Runnable:
     return found
 
 
-def _look_up(text: str) -> Runnable:
+def _look_up(text: str) -> object:
     parts = _NAME_AND_ARGUMENTS.fullmatch(text)
     name, arguments = parts.groups() if parts else (text, None)
     args, kwargs = _literals(text, arguments or "()")
@@ -193,7 +193,7 @@ def _look_up(text: str) -> Runnable:
     return RIVALS.get(name, name)
 
 
-def _literals(text: str, arguments: str) -> tuple[list[Any], dict[str, Any]]:
+def _literals(text: str, arguments: str) -> tuple[list[object], dict[str, object]]:
     try:
         call = ast.parse(f"f{arguments}", mode="eval").body
         if isinstance(call, ast.Call) and isinstance(call.func, ast.Name):
@@ -207,7 +207,7 @@ def _literals(text: str, arguments: str) -> tuple[list[Any], dict[str, Any]]:
     )
 
 
-def _import(target: str) -> Any:
+def _import(target: str) -> object:
     module_name, _, name = target.partition(":")
     try:
         module = import_module(module_name)
@@ -221,7 +221,7 @@ def _import(target: str) -> Any:
     return getattr(module, name)
 
 
-def _apply(text: str, found: Any, args: list[Any], kwargs: dict[str, Any]) -> Any:
+def _apply(text: str, found: object, args: list[object], kwargs: dict[str, object]) -> object:
     """Give a user's own object its arguments, be it a solver or a preset."""
     if not callable(found):
         if args or kwargs:
@@ -237,7 +237,9 @@ def _apply(text: str, found: Any, args: list[Any], kwargs: dict[str, Any]) -> An
     return partial(found, **kwargs) if kwargs else found
 
 
-def _build(text: str, preset: Any, args: list[Any], kwargs: dict[str, Any]) -> Strategy:
+def _build(
+    text: str, preset: Callable[..., object], args: list[object], kwargs: dict[str, object]
+) -> Strategy:
     try:
         strategy = preset(*args, **kwargs)
     except (TypeError, ValueError, IndexError) as error:
@@ -250,7 +252,7 @@ def _build(text: str, preset: Any, args: list[Any], kwargs: dict[str, Any]) -> S
     return strategy
 
 
-def _accepts(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> bool:
+def _accepts(function: Callable[..., object], /, *args: object, **kwargs: object) -> bool:
     try:
         inspect.signature(function).bind(*args, **kwargs)
     except TypeError:

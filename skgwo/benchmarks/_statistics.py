@@ -1,6 +1,7 @@
 """The statistics of a comparison, on plain arrays."""
 
 import math
+from typing import TypedDict
 
 import numpy as np
 from scipy import stats
@@ -10,7 +11,30 @@ from skgwo._shared import Array
 LEVEL = 0.05
 
 
-def describe(values: Array) -> dict[str, float]:
+class Description(TypedDict):
+    """The final values of some runs."""
+
+    runs: int
+    feasible: int
+    mean: float
+    std: float
+    median: float
+    best: float
+    worst: float
+
+
+class SignedRank(TypedDict):
+    """A signed-rank test of paired values."""
+
+    better: int
+    equal: int
+    worse: int
+    pvalue: float
+    r_plus: float
+    r_minus: float
+
+
+def describe(values: Array) -> Description:
     """Summarize the values of some runs, in which inf stands for an infeasible one."""
     values = np.sort(values)  # so the order in which runs finished cannot change a last digit
     feasible = values[values < math.inf]
@@ -41,7 +65,7 @@ def friedman(means: Array) -> tuple[Array, float]:
     return ranks.mean(axis=0), float(pvalue)
 
 
-def signed_rank(ours: Array, theirs: Array) -> dict[str, float]:
+def signed_rank(ours: Array, theirs: Array) -> SignedRank:
     """Compare paired values, of which lower is better. Equal pairs are counted and dropped."""
     differ = ours != theirs
     leads = np.nan_to_num(theirs[differ] - ours[differ])

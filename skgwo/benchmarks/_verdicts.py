@@ -2,17 +2,37 @@
 
 import math
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias, TypedDict
 
 import numpy as np
 from scipy import stats
 
 from skgwo._shared import Array
 
+Verdict: TypeAlias = Literal["reproduced", "same in practice", "differs"]
+
 _LEVEL = 0.01
+_NEGLIGIBLE_ERROR = 1e-8  # the CEC competitions count a smaller error as 0
 _SMALLEST_SQUARABLE = 1e-154
 _WHOLE_NUMBER_DIGITS = 5  # the tables drop trailing zeros, so "3" stands for 3.0000
-_CONTROL_MARGIN = 2
+_CONTROL_MARGIN = 2  # a rough guess, which benchmarks/reproduce_papers.py checks on fresh runs
+
+
+class JudgedCell(TypedDict):
+    """A published cell beside our runs; see `reproduce`."""
+
+    problem: str
+    algorithm: str
+    published_mean: float
+    published_std: float
+    mean: float
+    std: float
+    median: float
+    runs: int
+    feasible: int
+    reproduced: bool
+    verdict: Verdict
+    telling: bool
 
 
 class Figure(NamedTuple):
@@ -52,6 +72,13 @@ class Figure(NamedTuple):
     def is_matched_by(self, values: Array) -> bool:
         """Tell whether the test accepts these runs. One infeasible run is enough to fail."""
         return bool(abs(values.mean() - self.mean) <= self.tolerance(len(values)))
+
+    def verdict(self, values: Array, f_min: float) -> Verdict:
+        """Sort a miss by whether it matters: 4e-120 for 2e-129 does not, and 28 for 2.9 does."""
+        if self.is_matched_by(values):
+            return "reproduced"
+        errors = abs(self.mean - f_min), abs(values.mean() - f_min)
+        return "same in practice" if max(errors) <= _NEGLIGIBLE_ERROR else "differs"
 
     def rules_out(self, control: Array, runs: int) -> bool:
         """Tell whether a control misses so widely that fresh runs of it would fail as well."""

@@ -1,6 +1,6 @@
 """The SciPy-style front end. Its public names are exported by `skgwo`."""
 
-from skgwo.optimize._arguments import make_box
+from skgwo.optimize._arguments import Seed, make_box
 from skgwo.optimize._constraints import Constraints
 from skgwo.optimize._method import gwo_method
 from skgwo.optimize._minimize import gwo_minimize

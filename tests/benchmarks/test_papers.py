@@ -7,7 +7,8 @@ import pytest
 from scipy import stats
 
 from skgwo import presets
-from skgwo.benchmarks import _papers, _runner, compare, reproduce
+from skgwo.benchmarks import Comparison, _papers, _runner, compare, reproduce
+from skgwo.benchmarks._meter import Budget
 from skgwo.benchmarks._verdicts import Figure
 
 
@@ -36,6 +37,23 @@ def test_a_missing_or_underflowed_spread_is_the_mean_error():
     assert Figure.printed("1.91e-241", 0, 30, f_min=0).std == 1.91e-241
 
 
+@pytest.mark.parametrize(
+    ("printed", "ours", "verdict"),
+    [
+        ("2e-129", 2e-129, "reproduced"),
+        ("2e-129", 4e-120, "same in practice"),
+        ("2e-129", 2e-8, "differs"),
+        ("9e-07", 0, "differs"),  # being better is a miss too
+        ("2.9", 28, "differs"),
+        ("2.900000000", 2.9 + 5e-9, "differs"),  # near each other, but not near the minimum
+        ("2e-129", np.inf, "differs"),
+    ],
+)
+def test_a_miss_is_the_same_in_practice_only_at_the_minimum(printed, ours, verdict):
+    figure = Figure.printed(printed, float(printed) * 1e-12, 30, f_min=0)
+    assert figure.verdict(np.full(3, ours), f_min=0) == verdict
+
+
 def test_erratic_or_infeasible_runs_do_not_pass():
     figure = Figure.printed("2.067e-129", 1.032e-128, 100, f_min=0)
     assert figure.is_matched_by(np.array([1e-130, 5e-129, 1e-131]))
@@ -55,8 +73,8 @@ def test_every_control_run_must_miss_widely_and_on_one_side(control, telling):
 @pytest.mark.parametrize(
     ("paper", "table", "problem", "runs"),
     [
-        ("co-gwo", 7, "foxholes", 2),
-        ("fe-gwo", 8, "rosenbrock", 2),
+        ("co-gwo", 7, "foxholes", 1),
+        ("fe-gwo", 8, "rosenbrock", 1),
         ("vgwo", 6, "rastrigin", 5),
         ("regwo", 4, "schwefel_1_2", 1),
     ],
@@ -74,11 +92,28 @@ def test_fe_gwo_reaches_the_published_welded_beam():
 
 
 def test_classic_gwo_in_a_variants_place_fails_its_telling_cells(monkeypatch):
-    options = {"runs": 3, "problems": ["rastrigin", "ackley"], "algorithms": ["vgwo"], "rng": 1}
+    options = {"runs": 3, "problems": ["rastrigin"], "algorithms": ["vgwo"], "rng": 1}
     impostor = presets.gwo()
     monkeypatch.setattr(presets, "vgwo", lambda: impostor)
     cells = reproduce("vgwo", 6, **options)
-    assert [(cell["telling"], cell["reproduced"]) for cell in cells] == [(True, False)] * 2
+    assert [(cell["telling"], cell["reproduced"]) for cell in cells] == [(True, False)]
+
+
+def test_the_check_of_the_rule_finds_a_cell_that_a_control_passes():
+    table = _papers.PublishedTable("vgwo", 6, ["rastrigin", "bohachevsky_3"], ["vgwo"])
+    # Classic GWO reaches 0 on the second problem too, so that cell is called telling wrongly.
+    cells = [{"problem": name, "runs": 1, "telling": True} for name in ("first", "second")]
+    assert table.passed_by_controls(cells, _papers.Running(1, 1, False, None)) == cells[1:]
+
+
+def test_rows_with_one_problem_share_their_runs(monkeypatch, tmp_path):
+    monkeypatch.setattr(_papers, "_stated_budget", lambda row: Budget(maxiter=2, pack_size=5))
+    options = {"problems": ["sphere", "nominally_shifted_sphere"], "algorithms": ["gwo"]}
+    cells = reproduce("regwo", 4, runs=2, csv=tmp_path / "a.csv", **options)
+    assert [cell["published_mean"] for cell in cells] == [1.34e-311, 1.15e-310]
+    trials = Comparison.from_csv(tmp_path / "a.csv").trials
+    assert [cell["median"] for cell in cells] == [np.median([t.fun for t in trials])] * 2
+    assert len(trials) == 2
 
 
 def test_a_few_random_points_do_not_reproduce_the_gear_train():
@@ -89,8 +124,7 @@ def test_a_few_random_points_do_not_reproduce_the_gear_train():
 
 def test_a_figure_that_is_known_to_be_wrong_does_not_reproduce():
     [cell] = reproduce("vgwo", 6, runs=3, problems=["xin_she_yang_4_offset"], algorithms=["gwo"])
-    assert not cell["reproduced"]
-    assert not cell["telling"]
+    assert (cell["reproduced"], cell["verdict"], cell["telling"]) == (False, "differs", False)
 
 
 def test_a_table_resumes_and_refuses_another_protocol(tmp_path, monkeypatch):

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Callable, Collection
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 from skgwo.benchmarks._csv.format import VERSION, fold, unprotect
 from skgwo.benchmarks._csv.numbers import decimal_marks, read_count, read_float
 from skgwo.benchmarks._csv.tables import Row, Table
 from skgwo.benchmarks._trial import Origin, Trial
+
+T = TypeVar("T")
 
 _NOTHING = ("", "none", "na", "n/a", "#n/a", "nan", "null", "-")
 
@@ -46,7 +48,7 @@ def is_cut_short(row: Row, table: Table, running: Collection[str] = ()) -> bool:
 def read_record(row: Row, marks: set[str]) -> Record:
     """Read one row, under its table's decimal marks."""
 
-    def read(name: str, reader: Callable[..., Any], *hints: Any) -> Any:
+    def read(name: str, reader: Callable[..., T], *hints: object) -> T:
         text = row.cells.get(name, "")
         if not text:
             raise ValueError(f"{row.place} has no {name}. Fill that cell, or delete the row.")
@@ -56,7 +58,7 @@ def read_record(row: Row, marks: set[str]) -> Record:
             shown = text if len(text) < 60 else f"{text[:25]} ... {text[-25:]}"
             raise ValueError(f"{row.place}: cannot read {shown!r} as {name}: {error}.") from None
 
-    def optional(name: str, reader: Callable[..., Any], *hints: Any) -> Any:
+    def optional(name: str, reader: Callable[..., T], *hints: object) -> T | None:
         return None if row.cells.get(name, "").lower() in _NOTHING else read(name, reader, *hints)
 
     version = optional("format", read_count, {"."} if "." in row.cells.get("format", "") else {","})

@@ -5,18 +5,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from numbers import Integral
 from pathlib import Path
-from typing import Any
 
 from skgwo._shared import draw_seed
 from skgwo.benchmarks._csv.format import COLUMNS, Layout, fold, unprotect
 from skgwo.benchmarks._csv.records import Record, is_cut_short, marks_of, read_record
 from skgwo.benchmarks._csv.tables import decode, find_tables
 from skgwo.benchmarks._trial import Origin, Setting, Trial
+from skgwo.optimize import Seed
 
 _NEW_FILE = "Give csv a new path; a report can read several files together."
 
 
-def seed_text(rng: Any) -> str:
+def seed_text(rng: Seed | None) -> str:
     """Write down ``rng`` in a form that a spreadsheet does not round."""
     seed = draw_seed(rng)
     return str(rng) if isinstance(rng, Integral) and 0 <= int(rng) < 10**9 else f"drawn:{seed}"
