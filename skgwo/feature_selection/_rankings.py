@@ -6,7 +6,7 @@ from scipy.stats import rankdata
 from sklearn.ensemble import ExtraTreesClassifier, ExtraTreesRegressor
 
 from skgwo._shared import Array
-from skgwo.feature_selection._numbers import Numbers
+from skgwo.feature_selection._data import EncodedData
 from skgwo.operators import one_blas_thread
 
 NAMES = ("trees", "ridge", "blend", "forward")
@@ -14,7 +14,7 @@ _SURVIVING_SHARE = 0.6
 _FORWARD_POOL, _FORWARD_STEPS = 300, 100
 
 
-def rank_columns(numbers: Numbers, kept: Array, n_trees: int, seed: int) -> list[Array]:
+def rank_columns(numbers: EncodedData, kept: Array, n_trees: int, seed: int) -> list[Array]:
     """Return, for each of NAMES, a score for each column. Higher comes first."""
     trees = _by_trees(numbers, n_trees, seed)
     with one_blas_thread():
@@ -32,7 +32,7 @@ def rank_columns(numbers: Numbers, kept: Array, n_trees: int, seed: int) -> list
     ]
 
 
-def _by_trees(numbers: Numbers, n_trees: int, seed: int) -> Array:
+def _by_trees(numbers: EncodedData, n_trees: int, seed: int) -> Array:
     """Extra trees find interactions, the more surely in a second pass on the top tenth."""
     is_class = numbers.labels is not None
     kind = ExtraTreesClassifier if is_class else ExtraTreesRegressor
@@ -67,7 +67,7 @@ def _by_ridge(X: Array, Y: Array) -> Array:
     return order
 
 
-def _by_forward_selection(numbers: Numbers, order: Array, kept: Array) -> Array:
+def _by_forward_selection(numbers: EncodedData, order: Array, kept: Array) -> Array:
     """Take next the feature that adds most to a ridge model, which passes over redundant ones."""
     pool = np.concatenate(
         [order[kept[order]][:_FORWARD_STEPS], order[~kept[order]][:_FORWARD_POOL]]

@@ -22,6 +22,7 @@ from skgwo._shared import Array
 from skgwo.core import Strategy
 from skgwo.crossval import (
     SHARED_CONSTRAINTS,
+    CandidateRecord,
     Data,
     Fitter,
     MarksClones,
@@ -30,15 +31,11 @@ from skgwo.crossval import (
     forget_fit,
     open_search,
 )
-from skgwo.feature_selection._fitter import SubsetTrainer, refuse_fixed_columns
-from skgwo.feature_selection._frames import is_frame, must_stay_a_frame, with_columns
-from skgwo.feature_selection._hints import Hints
-from skgwo.feature_selection._history import best_by_size, frequencies, history_of
-from skgwo.feature_selection._numbers import Numbers
-from skgwo.feature_selection._problem import SelectionProblem
-from skgwo.feature_selection._procedure import Procedure
-from skgwo.feature_selection._strategy import subset_strategy
-from skgwo.feature_selection._subsets import SubsetSpace, rare_columns
+from skgwo.feature_selection._data import EncodedData, is_frame, must_stay_a_frame, with_columns
+from skgwo.feature_selection._moves import FeatureScores, subset_strategy
+from skgwo.feature_selection._problem import SelectionProblem, SubsetTrainer, refuse_fixed_columns
+from skgwo.feature_selection._space import SubsetSpace, rare_columns
+from skgwo.feature_selection._stages import Procedure
 
 
 class GWOFeatureSelector(
@@ -220,7 +217,9 @@ class GWOFeatureSelector(
         names = list(getattr(self, "feature_names_in_", ())) or None
         problem = SelectionProblem(self._make_space(X, names), self.size_penalty)
         refuse_fixed_columns(self.estimator, problem.space.kept, names)
-        hints = Hints(X.shape[1], partial(Numbers.of, X, y, is_classifier(self.estimator)))
+        hints = FeatureScores(
+            X.shape[1], partial(EncodedData.of, X, y, is_classifier(self.estimator))
+        )
         strategy = presets.resolve(self.strategy, partial(subset_strategy, hints))
         params = sklearn_compat.check_method_params(X, params=params)
         fitter = self._make_fitter(X, y, params, names)
@@ -353,3 +352,39 @@ class GWOFeatureSelector(
             {"sample_weight": weights} if weighted else {},
             {"groups": params.get("groups")},
         )
+
+
+def history_of(found: Results) -> dict[str, Any]:
+    """Return a row for each subset tried."""
+    rows = found.rows
+    scores = np.array([row.scores for row in rows])
+    with np.errstate(invalid="ignore"):
+        history = {
+            "iter": np.array([row.batch for row in rows]),
+            "features": [row.candidate for row in rows],
+            "n_features": np.array([len(row.candidate) for row in rows]),
+            "mean_test_score": scores.mean(axis=1),
+            "std_test_score": scores.std(axis=1),
+            **{f"split{k}_test_score": column for k, column in enumerate(scores.T)},
+        }
+    if found.may_drop:
+        history["dropped"] = np.array([not row.is_complete for row in rows])
+    return history
+
+
+def best_by_size(history: dict[str, Any], sound: list[int]) -> dict[str, Any]:
+    """Return the best of each size among the ``sound`` rows."""
+    means, sizes = history["mean_test_score"], history["n_features"]
+    by_size = {sizes[index]: index for index in sorted(sound, key=lambda i: (means[i], -i))}
+    winners = [by_size[size] for size in sorted(by_size)]
+    columns = ("n_features", "mean_test_score", "std_test_score")
+    table = {name: history[name][winners] for name in columns}
+    return table | {"features": [history["features"][index] for index in winners]}
+
+
+def frequencies(ranked: list[CandidateRecord], n_columns: int) -> Array:
+    """Return how often each column is in the best tenth of the subsets, or the best five."""
+    leading, counts = ranked[: max(5, len(ranked) // 10)], np.zeros(n_columns)
+    for row in leading:
+        counts[list(row.candidate)] += 1
+    return counts / len(leading)

@@ -22,8 +22,8 @@ from sklearn.preprocessing import StandardScaler
 from support import FITS, HOOKS, NotedRidge, outcome
 
 from skgwo import GWOFeatureSelector
-from skgwo.feature_selection._size_curve import standard_error
-from skgwo.feature_selection._subsets import SubsetSpace
+from skgwo.feature_selection._decision import standard_error
+from skgwo.feature_selection._space import SubsetSpace
 
 
 def selector(estimator=None, **options):

@@ -25,7 +25,7 @@ from support import FITS, NotedRidge, outcome
 
 from skgwo import GWOFeatureSelector, GWOSearchCV
 from skgwo.crossval._space import Deduplicator
-from skgwo.feature_selection._subsets import SubsetSpace
+from skgwo.feature_selection._space import SubsetSpace
 
 X = np.random.default_rng(0).normal(size=(90, 12))
 y = X[:, [1, 4, 7]] @ [3, 2, -2] + np.random.default_rng(2).normal(size=90)

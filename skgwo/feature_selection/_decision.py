@@ -1,17 +1,19 @@
 """How the top columns of each ranking score, when the ranking has not seen the test rows."""
 
 import math
+import warnings
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, Self, TypeAlias
 
 import numpy as np
+from sklearn import model_selection as ms
 from sklearn.base import is_classifier
 
 from skgwo._shared import Array
-from skgwo.crossval import Fold, Search, SearchOptions, as_indices
-from skgwo.feature_selection._numbers import Numbers
+from skgwo.crossval import CandidateRecord, Fitter, Fold, Search, SearchOptions, as_indices
+from skgwo.feature_selection._data import EncodedData
 from skgwo.feature_selection._rankings import NAMES, rank_columns
-from skgwo.feature_selection._refolding import more_folds
 
 Subset: TypeAlias = tuple[int, ...]
 
@@ -37,7 +39,7 @@ class SizeCurve:
     has_plenty_of_rows: bool
 
     @classmethod
-    def measure(cls, search: Search, numbers: Numbers, options: SearchOptions) -> Self | None:
+    def measure(cls, search: Search, numbers: EncodedData, options: SearchOptions) -> Self | None:
         """Rank inside each fold, and score. Return None if the time allows not even one fold."""
         fitter, deadline = search.fitter, options.deadline
         space: Any = search.space
@@ -49,7 +51,7 @@ class SizeCurve:
         if fitter.data.X.shape[0] < _FEW_ROWS and len(folds) < 5 and effort >= 6 * _MOST_SIZES:
             folds += more_folds(options.cv, fitter, range(1, 2), search.seed)
 
-        def subsets_from(numbers: Numbers) -> list[list[Subset]]:
+        def subsets_from(numbers: EncodedData) -> list[list[Subset]]:
             rankings = rank_columns(numbers, space.kept, n_trees, search.seed % 2**32)
             return [space.top(ranking, sizes) for ranking in rankings]
 
@@ -59,7 +61,7 @@ class SizeCurve:
         subsets, scores = subsets_from(numbers), []
         for fold in folds:
             train = as_indices(fold[0])
-            inside = Numbers.of(
+            inside = EncodedData.of(
                 fitter.data.X, fitter.data.y, is_classifier(fitter.estimator), train
             )
             if inside is None or deadline.left <= reserve:
@@ -153,3 +155,88 @@ def _smoothed(scores: Array, test_share: float) -> Array:
 
 def _rounding(scores: Array) -> float:
     return 1e-12 * float(np.abs(scores[np.isfinite(scores)]).max() or 1.0)
+
+
+_NEAREST_SIZES = 3
+_FEW_ROWS_TO_SEARCH = 200
+
+
+def search_wins(
+    searched: CandidateRecord,
+    ranked: CandidateRecord,
+    fresh: Array | None,
+    curve: SizeCurve | None,
+    rows: list[CandidateRecord],
+    fitter: Fitter,
+) -> bool:
+    """Tell whether the searched subset's lead outlasts the luck of being the best of many.
+
+    ``fresh`` has both subsets' scores on folds that the search never saw, if there are any.
+    Only differences on the same fold are used, so that a hard fold or an outlier cancels.
+    """
+    n_rows, test_share = fitter.data.X.shape[0], share_held_out(fitter.folds)
+    gaps, n_errors = searched.scores - ranked.scores, 2.0
+    if fresh is not None and fresh.size and np.isfinite(fresh).all():
+        gaps, n_errors = np.subtract(*fresh.reshape(2, -1)), 1.25
+    if (
+        n_rows < _FEW_ROWS_TO_SEARCH
+    ):  # the search can then fit the rows themselves, whatever the folds
+        n_errors *= 2
+    flattery, negligible = 0.0, 1e-12 * abs(ranked.scores.mean())
+    if curve is not None:
+        # Columns that both subsets hold flatter both alike.
+        only_prunes = n_rows >= _FEW_ROWS_TO_SEARCH and set(searched.candidate) < set(
+            ranked.candidate
+        )
+        flattery = 0.0 if only_prunes else _flattery(curve, rows, len(searched.candidate))
+        negligible = curve.negligible
+    lead = gaps.mean() - np.hypot(n_errors * standard_error(gaps, test_share), flattery)
+    is_smaller = len(searched.candidate) < len(ranked.candidate)
+    return bool(lead >= -negligible if is_smaller else lead > negligible)
+
+
+def _flattery(curve: SizeCurve, rows: list[CandidateRecord], size: int) -> float:
+    """Return how much better a subset of about this size looks for having seen the test rows.
+
+    Fresh folds cannot show this, since they hold the same rows.
+    """
+    scores_of = {row.candidate: row.scores for row in rows if row.is_sound}
+    gains: dict[int, float] = {}
+    for ranking, place in zip(curve.best_rankings, range(curve.scores.shape[2] - 1), strict=False):
+        if (subset := curve.subsets[ranking][place]) in scores_of:
+            pairs = zip(scores_of[subset], curve.scores[:, ranking, place], strict=False)
+            gains[len(subset)] = float(np.mean([ours - unbiased for ours, unbiased in pairs]))
+    nearest = sorted(gains, key=lambda other: abs(np.log(other / size)))[:_NEAREST_SIZES]
+    return float(np.fmax(0.0, np.mean([gains[other] for other in nearest]))) if gains else 0.0
+
+
+_STRATIFIED = (ms.StratifiedKFold, ms.RepeatedStratifiedKFold, ms.StratifiedShuffleSplit)
+_PLAIN = (ms.KFold, ms.RepeatedKFold, ms.ShuffleSplit)
+_GOLDEN = 0.618034  # its multiples spread evenly
+
+
+def more_folds(cv: Any, fitter: Fitter, repeats: range, seed: int) -> list[Fold]:
+    """Return a set of folds for each of ``repeats``; none for groups, time or the user's own."""
+    if cv is None or isinstance(cv, Integral):
+        cv = ms.check_cv(cv, fitter.data.y, classifier=is_classifier(fitter.estimator))
+    if type(cv) not in (*_STRATIFIED, *_PLAIN):
+        return []
+    n_rows = fitter.data.X.shape[0]
+    n_splits = int(np.clip(round(n_rows / len(as_indices(fitter.folds[0][1]))), 2, 10))
+    is_stratified = type(cv) in _STRATIFIED
+    splitter = (ms.StratifiedKFold if is_stratified else ms.KFold)(n_splits)
+    folds = []
+    for repeat in repeats:
+        if getattr(cv, "shuffle", True):
+            order = np.random.default_rng([seed, 3, repeat]).permutation(n_rows)
+        else:  # the rows may be in order of time, so the blocks only move along
+            order = np.roll(np.arange(n_rows), round(n_rows / n_splits * (repeat * _GOLDEN % 1)))
+        labels = np.ravel(fitter.data.y)[order] if is_stratified else None
+        with warnings.catch_warnings(action="ignore"):  # rare classes were mentioned before
+            try:
+                folds += [
+                    (np.sort(order[a]), np.sort(order[b])) for a, b in splitter.split(order, labels)
+                ]
+            except ValueError:  # too few rows in each class
+                return []
+    return folds

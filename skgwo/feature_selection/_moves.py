@@ -1,16 +1,61 @@
 """The selector's default strategy: small changes to the leading subsets."""
 
 from collections import OrderedDict
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, cast
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from skgwo._shared import Array
 from skgwo.core import Pack, Step, Strategy, Wolves
-from skgwo.feature_selection._hints import Hints
-from skgwo.feature_selection._subsets import SubsetSpace
+from skgwo.feature_selection._data import EncodedData
+from skgwo.feature_selection._space import SubsetSpace
 from skgwo.operators import archive_leaders, one_blas_thread
+
+_MOST_ROWS, _MOST_NUMBERS = 1000, 2_000_000
+_NEIGHBOURS = 5
+
+
+class FeatureScores:
+    """Scores for each column; higher is more promising. Without ``EncodedData``, all are zero."""
+
+    def __init__(self, n_columns: int, make_numbers: Callable[[], EncodedData | None]) -> None:
+        self._n_columns, self._make_numbers = n_columns, make_numbers
+
+    @cached_property
+    def numbers(self) -> EncodedData | None:
+        return self._make_numbers()
+
+    @property
+    def univariate(self) -> Array:
+        return np.zeros(self._n_columns) if self.numbers is None else self.numbers.relevance
+
+    def beside(self, columns: Array) -> Array:
+        """Score each column by how well it tells apart the rows that ``columns`` confuse.
+
+        As in Relief: among near neighbours, a useful column differs where the target does.
+        This finds columns that matter only together with others.
+        """
+        numbers, k = self.numbers, _NEIGHBOURS
+        if numbers is None or len(numbers.X) <= k:
+            return self.univariate
+        most = min(_MOST_ROWS, max(50, _MOST_NUMBERS // numbers.X.shape[1]))
+        rows = np.unique(np.linspace(0, len(numbers.X) - 1, most).round().astype(int))
+        X, Y = numbers.X[rows], numbers.Y[rows]
+        known = X[:, np.flatnonzero(columns[numbers.owners])[:100]]
+        distances = cdist(known, known, "sqeuclidean")
+        np.fill_diagonal(distances, np.inf)
+        scores = np.zeros(X.shape[1])
+        for others in np.argpartition(distances, k - 1, axis=1)[:, :k].T:
+            differs = np.abs(Y - Y[others]).sum(axis=1)
+            gaps = X[others]
+            gaps -= X
+            scores += (differs - differs.mean()) @ np.abs(gaps, out=gaps)
+        return numbers.by_column(scores)
+
 
 _N_LEADING = 12
 _ADD, _DROP, _SWAP, _CROSS, _JUMP = range(5)
@@ -19,7 +64,7 @@ _CHANCES, _CHANCES_WHEN_TIDYING = (0.35, 0.25, 0.2, 0.08, 0.12), (0.15, 0.6, 0.2
 _TIDYING_FROM = 0.8
 
 
-def subset_strategy(hints: Hints) -> Strategy:
+def subset_strategy(hints: FeatureScores) -> Strategy:
     """Compose the strategy for one data set."""
     return Strategy(
         steps=(VaryLeaders(hints),),
@@ -58,7 +103,7 @@ def _as_points(masks: Array, rng: np.random.Generator) -> Array:
 class RankedStart(Step):
     """Try the top of the univariate ranking, at sizes from one unit to all."""
 
-    hints: Hints
+    hints: FeatureScores
     overlaps: ClassVar[bool] = True
 
     def propose(self, pack: Pack) -> Array:
@@ -79,7 +124,7 @@ class VaryLeaders(Step):
     The best subsets stay.
     """
 
-    hints: Hints
+    hints: FeatureScores
     overlaps: ClassVar[bool] = True
 
     def propose(self, pack: Pack) -> Array:

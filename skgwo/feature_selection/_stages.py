@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 
 from skgwo.crossval import CandidateRecord, Results, Search, SearchOptions
-from skgwo.feature_selection._hints import Hints
+from skgwo.feature_selection._decision import SizeCurve, more_folds, search_wins
+from skgwo.feature_selection._moves import FeatureScores
 from skgwo.feature_selection._problem import SelectionProblem, refuse_survivors
-from skgwo.feature_selection._refolding import more_folds
-from skgwo.feature_selection._size_curve import SizeCurve
-from skgwo.feature_selection._verdict import search_wins
 
 _MOST_RANKED_SUBSETS = 12
 
@@ -18,7 +16,7 @@ class Procedure:
 
     search: Search
     problem: SelectionProblem
-    hints: Hints
+    hints: FeatureScores
     options: SearchOptions
     curve: SizeCurve | None = None
 

@@ -1,16 +1,53 @@
 """The data as plain numbers, for the cheap models that rank columns."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
+from sklearn.compose import ColumnTransformer
 from sklearn.utils.extmath import safe_sparse_dot
 
+from skgwo._compat.frames import is_fitted_before_a_column_transformer
 from skgwo._compat.sklearn import safe_indexing
 from skgwo._shared import Array
-from skgwo.feature_selection._frames import columns_of, is_frame
+
+
+def is_frame(X: Any) -> bool:
+    return hasattr(X, "columns")
+
+
+def with_columns(X: Any, columns: Any) -> Any:
+    """Return some columns, in a table of the same kind."""
+    if sparse.issparse(X):
+        return X.tocsr()[:, np.asarray(columns)]
+    return safe_indexing(X, list(columns), axis=1) if is_frame(X) else np.asarray(X)[:, columns]
+
+
+def columns_of(frame: Any) -> Iterator[tuple[Array, bool]]:
+    """Yield each column's values, and whether its type says that they are categories."""
+    for index in range(frame.shape[1]):
+        column = safe_indexing(frame, index, axis=1)
+        kind = str(column.dtype if hasattr(column, "dtype") else column.type).lower()
+        yield np.asarray(column), kind.startswith(("categor", "enum", "dictionary"))
+
+
+def must_stay_a_frame(X: Any, selector: Any) -> bool:
+    """Tell whether an array would lose something, or not do for the model that follows."""
+    if not is_frame(X):
+        return False
+    parts = selector.estimator.get_params().values()
+    if any(
+        isinstance(part, ColumnTransformer) for part in parts
+    ) or is_fitted_before_a_column_transformer(selector):
+        return True
+    return not all(
+        not labels and values.dtype.kind in "biuf" and np.isfinite(values).all()
+        for values, labels in columns_of(X)
+    )
+
 
 _MOST_NUMBERS = 20_000_000
 _MOST_DENSE_ROWS, _MOST_DENSE_FEATURES = 2000, 5000
@@ -18,7 +55,7 @@ _MOST_LEVELS = 12
 
 
 @dataclass(frozen=True)
-class Numbers:
+class EncodedData:
     """Some rows, standardized. A column of labels has a feature for each common label.
 
     ``relevance`` is each column's squared correlation with the target, much like the F
