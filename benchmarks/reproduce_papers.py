@@ -19,8 +19,8 @@ INTRODUCTION = """\
 [The published variants](variants.md#how-far-the-papers-reproduce) explains these results, and
 [the rule](variants.md#the-rule) behind the verdicts. A cell is *telling* if classic GWO and random
 search are far from its published mean. The last column counts the telling cells that either of them
-reproduces all the same, when it is run afresh in the variant's place. Published figures are as printed.
-This page is written by:
+reproduces all the same, when it is run afresh in the variant's place.
+Published figures are as printed. This page is written by:
 
 ```sh
 python benchmarks/reproduce_papers.py {options}> docs/reproduction.md

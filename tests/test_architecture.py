@@ -23,7 +23,16 @@ MAY_IMPORT = {
     "model_selection": {"core", "presets", "runs", "crossval", "sklearn"},
     "feature_selection": {"core", "operators", "presets", "runs", "crossval", "sklearn"},
     "plot": {"core", "optimize", "matplotlib"},
-    "benchmarks": {"core", "operators", "presets", "runs", "optimize", "plot", "joblib"},
+    "benchmarks": {
+        "core",
+        "operators",
+        "presets",
+        "runs",
+        "optimize",
+        "plot",
+        "joblib",
+        "matplotlib",
+    },
 }
 ANYWHERE = {"_compat", "_shared", "numpy", "scipy", "threadpoolctl", *sys.stdlib_module_names}
 MODULES = [path for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]
