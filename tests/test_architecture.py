@@ -56,7 +56,7 @@ def test_imports_point_one_way():
 def test_only_compat_imports_other_libraries_private_names():
     for path in MODULES:
         foreign = [name for name in imports(path) if not name.startswith("skgwo")]
-        if package_of(path) != "_compat" and path.name != "_joblib.py":
+        if package_of(path) != "_compat":
             assert not [name for name in foreign if "._" in name], path
 
 

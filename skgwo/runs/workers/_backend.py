@@ -9,14 +9,14 @@ from typing import Any, Self
 import cloudpickle
 from joblib import Parallel
 
-from skgwo.runs.workers import _parcel
-from skgwo.runs.workers._base import Job, Outcome, Workers
-from skgwo.runs.workers._joblib import (
+from skgwo._compat.joblib import (
     MultiprocessingBackend,
     as_joblib_task,
     backend_of,
     temp_folder_of,
 )
+from skgwo.runs.workers import _shared_data
+from skgwo.runs.workers._base import Job, Outcome, Workers
 
 
 class BackendWorkers(Workers):
@@ -31,8 +31,8 @@ class BackendWorkers(Workers):
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             if isinstance(self._backend, MultiprocessingBackend):
-                self._folder = _parcel.pack(self._payload, temp_folder_of(self._parallel))
-                stack.callback(_parcel.discard, self._folder)
+                self._folder = _shared_data.pack(self._payload, temp_folder_of(self._parallel))
+                stack.callback(_shared_data.discard, self._folder)
             stack.enter_context(self._parallel)
             self._backend.start_call()
             stack.callback(self._backend.stop_call)
@@ -46,7 +46,7 @@ class BackendWorkers(Workers):
     def _launch(self, task: Job) -> None:
         call: tuple[Any, ...] = task.call, self._payload
         if self._folder:
-            call = _parcel.call_on, self._folder, cloudpickle.dumps(task.call)
+            call = _shared_data.call_on, self._folder, cloudpickle.dumps(task.call)
         submit = getattr(self._backend, "submit", None) or self._backend.apply_async  # before 1.5
         task.future = submit(
             as_joblib_task(self._backend, _guarded, os.getpid(), *call),

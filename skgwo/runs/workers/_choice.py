@@ -5,9 +5,9 @@ from typing import Any
 
 from joblib import Parallel
 
+from skgwo._compat.joblib import LokyBackend, backend_of, temp_folder_of
 from skgwo.runs.workers._backend import BackendWorkers
 from skgwo.runs.workers._base import Inline, Workers
-from skgwo.runs.workers._joblib import LokyBackend, backend_of, temp_folder_of
 from skgwo.runs.workers._processes import Processes
 
 

@@ -12,9 +12,9 @@ from typing import Any, Self
 
 import cloudpickle
 
-from skgwo.runs.workers import _parcel
+from skgwo._compat.joblib import TerminatedWorkerError, as_joblib_task, loky, thread_limits
+from skgwo.runs.workers import _shared_data
 from skgwo.runs.workers._base import Job, Outcome, Workers
-from skgwo.runs.workers._joblib import TerminatedWorkerError, as_joblib_task, loky, thread_limits
 
 _IDLE_SECONDS = 300
 
@@ -55,7 +55,7 @@ class Processes(Workers):
         self._idle: list[_Process] = []
 
     def __enter__(self) -> Self:
-        self._folder = _parcel.pack(self._payload, self._temp_folder)
+        self._folder = _shared_data.pack(self._payload, self._temp_folder)
         return self
 
     def __exit__(self, *details: Any) -> None:
@@ -66,15 +66,15 @@ class Processes(Workers):
                 process.kill()
                 continue
             with suppress(TerminatedWorkerError):
-                process.executor.submit(_parcel.forget)
+                process.executor.submit(_shared_data.forget)
                 process.loaded = None
                 _spare.append(process)
-        _parcel.discard(self._folder)
+        _shared_data.discard(self._folder)
 
     def _launch(self, task: Job) -> None:
         # Pickled here, since loky would do it in another thread, while the arguments may change.
         call = cloudpickle.dumps(task.call)
-        call = as_joblib_task(self._backend, _parcel.call_on, self._folder, call)
+        call = as_joblib_task(self._backend, _shared_data.call_on, self._folder, call)
         while task.future is None:
             task.place = process = self._idle.pop() if self._idle else self._start_process()
             try:
@@ -106,7 +106,7 @@ class Processes(Workers):
 
 
 def _load(folder: str) -> None:
-    _parcel.unpack(folder)
+    _shared_data.unpack(folder)
 
 
 def _end_with_parent(parent: int) -> None:

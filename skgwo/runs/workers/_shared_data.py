@@ -11,7 +11,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from skgwo.runs.workers._joblib import resource_tracker
+from skgwo._compat.joblib import resource_tracker
 
 # Larger arrays are mapped into memory, so that all workers share one copy.
 _MAPPED_BYTES = 1_000_000
