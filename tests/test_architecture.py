@@ -15,7 +15,7 @@ MAY_IMPORT = {
     "_shared": set(),
     "_compat": {"dask", "distributed", "joblib", "sklearn"},
     "core": set(),
-    "runs": {"cloudpickle", "dask", "distributed", "joblib", "tqdm"},
+    "runs": {"cloudpickle", "dask", "distributed", "joblib", "psutil", "tqdm"},
     "operators": {"core"},
     "presets": {"core", "operators"},
     "optimize": {"core", "operators", "presets", "runs", "joblib"},

@@ -4,8 +4,7 @@ joblib's configuration chooses them, but its ``Parallel`` cannot serve: it draws
 and it neither survives a dead worker nor ends a single task.
 """
 
-from skgwo._compat.joblib import most_at_once
 from skgwo.runs.workers._base import Outcome, Workers
-from skgwo.runs.workers._choice import choose_workers
+from skgwo.runs.workers._choice import choose_workers, most_at_once
 from skgwo.runs.workers._dispatcher import Dispatcher, Task
 from skgwo.runs.workers._shared_data import can_send

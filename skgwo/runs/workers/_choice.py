@@ -1,11 +1,13 @@
 """Which workers ``n_jobs`` and joblib's configuration ask for."""
 
+import math
 import multiprocessing
+from functools import cache
 from typing import Any
 
 from joblib import Parallel
 
-from skgwo._compat.joblib import LokyBackend, backend_of, temp_folder_of
+from skgwo._compat import joblib
 from skgwo.runs.workers._backend import BackendWorkers
 from skgwo.runs.workers._base import Inline, Workers
 from skgwo.runs.workers._processes import Processes
@@ -18,16 +20,41 @@ def choose_workers(n_jobs: int | None, payload: Any, isolate: bool = False) -> W
     joblib gives a nested loop. A backend that the user chose is never replaced.
     """
     parallel = Parallel(n_jobs)
-    backend = backend_of(parallel)
-    size = backend.effective_n_jobs(parallel.n_jobs)
-    if type(backend).__name__ == "DaskDistributedBackend":
+    workers = _workers_for(parallel, payload, isolate)
+    workers.verbose = parallel.verbose
+    return workers
+
+
+@cache
+def most_at_once(pre_dispatch: int | str, n_workers: int) -> float:
+    """Read joblib's ``pre_dispatch``: a number, "all", or an expression such as "2*n_jobs"."""
+    if pre_dispatch == "all":
+        return math.inf
+    return max(1, int(joblib.eval_expr(str(pre_dispatch).replace("n_jobs", str(n_workers)))))
+
+
+def _workers_for(parallel: Parallel, payload: Any, isolate: bool) -> Workers:
+    backend, options = joblib.backend_of(parallel), joblib.options_of(parallel)
+    if joblib.is_dask(backend):
         from skgwo.runs.workers._dask import DaskWorkers
 
-        return DaskWorkers(size, payload, backend)
-    folder = temp_folder_of(parallel)
-    if isinstance(backend, LokyBackend) and size > 1:
-        return Processes(size, payload, backend, folder, keep=True)
-    by_default = size == 1 or (backend.nesting_level and getattr(backend, "uses_threads", False))
+        return DaskWorkers(payload, backend)
+    is_loky = isinstance(backend, joblib.LokyBackend) and (isolate or _keeps_lokys_hooks(backend))
+    uses_threads = getattr(backend, "uses_threads", False)
+    if not (is_loky or uses_threads or parallel.n_jobs == 1):
+        return BackendWorkers(payload, parallel)
+    size = backend.effective_n_jobs(parallel.n_jobs)
+    if is_loky and size > 1:
+        return Processes(size, payload, backend, options, keep=True)
+    by_default = size == 1 or (uses_threads and backend.nesting_level)
     if isolate and by_default and not multiprocessing.current_process().daemon:
-        return Processes(size, payload, backend, folder, keep=False)
-    return Inline(payload) if size == 1 else BackendWorkers(size, payload, parallel)
+        return Processes(size, payload, backend, options, keep=False)
+    return Inline(payload) if size == 1 else BackendWorkers(payload, parallel)
+
+
+def _keeps_lokys_hooks(backend: joblib.LokyBackend) -> bool:
+    """Tell whether our own processes would skip nothing that a subclass has added."""
+    return all(
+        getattr(type(backend), hook, None) is getattr(joblib.LokyBackend, hook, None)
+        for hook in ("configure", "submit", "apply_async", "start_call", "batch_completed")
+    )

@@ -1,51 +1,95 @@
 """A Dask cluster. Imported only under joblib's Dask backend.
 
-Each task is pinned to a worker. Left to itself, Dask would let a deadly task kill several
-workers in turn, and blame the tasks beside it as well.
+Dask schedules the tasks, and is free to move them. We only say where each is best placed: each
+worker gets its own copy of the data, and a task depends on the copy of the least busy worker.
+Tasks that shared one copy would crowd on the worker that holds it, Dask would keep dropping and
+resending its replicas, and a deadly task would kill four workers before it was reported.
 """
 
-import inspect
 import math
 import threading
 import time
 import uuid
-from concurrent.futures import CancelledError
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field
-from typing import Any, Self
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+from weakref import WeakValueDictionary
 
-import dask
-from distributed import KilledWorker, LocalCluster, get_client
+from distributed import Future, KilledWorker, LocalCluster, SpecCluster, get_client, get_worker
+from distributed.comm import resolve_address
 from joblib import parallel_config
 
-from skgwo.runs.workers._base import Job, Outcome, Workers
+from skgwo._compat.dask import adaptive_of, describe_workers, has_crashed, reopen_workers
+from skgwo.runs.workers._base import Job, Outcome, Workers, note_traceback
+from skgwo.runs.workers._shared_data import pickled_size
 
-_SURVEY_SECONDS, _SECONDS_TO_GO = 0.5, 60
-_TOPIC = "skgwo"
-_LOST_WORKER_TIMEOUT = "distributed.deploy.lost-worker-timeout"
+# Rough guesses, all four.
+_SURVEY_SECONDS = 0.5
+_RESTART_SECONDS = 30
+#: How often a task may be lost through no fault of its own, or sending the data may fail.
+_MOST_MISHAPS = 10
+#: For each thread. Waiting fits were chosen without the results of those before them.
+_LONGEST_QUEUE = 15
+#: What Dask assumes of a task that it has not seen yet.
+_UNKNOWN_TASK_SECONDS = 0.5
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class _Opaque:
     """Keeps Dask from looking for keys and collections in what it holds."""
 
-    def __init__(self, contents: Any) -> None:
-        self.contents = contents
+    contents: Any
+    n_bytes: int = 0
+
+    def __sizeof__(self) -> int:
+        return self.n_bytes  # Dask weighs this before it moves a task to another worker
 
 
 @dataclass(eq=False)
-class _Worker:
-    address: str
-    n_threads: int
-    #: The data belong to our client, so the cluster frees them even if this process is killed.
-    data: Any = None
-    tasks: list[Job] = field(default_factory=list)
-    #: Tasks that ran beside another, and so cannot be blamed alone.
-    crowded: set[Job] = field(default_factory=set)
-    ended_by_us: bool = False
+class _Attempt:
+    """A job as it was submitted once."""
 
-    @property
-    def room(self) -> int:
-        return 0 if any(task.alone for task in self.tasks) else self.n_threads - len(self.tasks)
+    job: Job
+    #: Where it was sent, and once it has started, where it runs.
+    address: str
+    data: Future
+    future: Future | None = None
+    #: When it started, on the scheduler's clock.
+    since: float = 0.0
+    #: Whether we restarted its worker, because of another task.
+    is_evicted: bool = False
+
+
+class _Restrictions:
+    """The backend's ``workers`` and ``resources``, which say who is worth sending the data to."""
+
+    def __init__(self, options: dict[str, Any]) -> None:
+        names = options.get("workers")
+        self._names = {names} if isinstance(names, str | int) else set(names or ())
+        for name in self._names.copy():
+            with suppress(ValueError, OSError):  # it is a name, or a host with no port
+                self._names.add(resolve_address(str(name)))
+        self._resources = options.get("resources") or {}
+        self._are_loose = bool(options.get("allow_other_workers"))
+        self.exist = bool(self._names or self._resources)
+
+    def choose(self, workers: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+        chosen = {
+            address: details
+            for address, details in workers.items()
+            if (not self._names or self._names & {address, details["name"], details["host"]})
+            and all(details["resources"].get(r, 0) >= need for r, need in self._resources.items())
+        }
+        return workers if self._are_loose and not chosen else chosen
+
+
+# A client has one handler for each topic, so the searches on it share this, by task key.
+_attempts: WeakValueDictionary[str, _Attempt] = WeakValueDictionary()
+_attempts_lock = threading.Lock()
 
 
 class DaskWorkers(Workers):
@@ -53,185 +97,301 @@ class DaskWorkers(Workers):
 
     survives_crashes = True
 
-    def __init__(self, size: int, payload: Any, backend: Any) -> None:
-        super().__init__(size, payload)
+    def __init__(self, payload: Any, backend: Any) -> None:
+        super().__init__(backend.effective_n_jobs(-1), payload)  # which waits for a first worker
         self._backend, self._client = backend, backend.client
         self._options = dict(backend.submit_kwargs)
-        self._allowed = self._options.pop("workers", None)
-        self._workers: dict[str, _Worker] = {}
-        #: When each worker was given up. The scheduler can take a while to agree.
-        self._gone: dict[str, float] = {}
-        self._restarts: list[threading.Thread] = []
-        self._surveyed = -math.inf
-        self._listens = False
-        suitable = self._suitable()
-        if not suitable:
-            raise ValueError("No Dask worker has the resources or names that the backend asks for.")
-        if not all(details.get("nanny") for details in suitable.values()):
+        self._restrictions = _Restrictions(self._options)
+        self._topic = f"skgwo-{self._client.id}"
+        #: The details of the workers that may be used, by address.
+        self._workers: dict[str, dict[str, Any]] = {}
+        #: The copies belong to our client, so the cluster frees them even if we are killed.
+        self._copies: dict[str, Future] = {}
+        self._placed: dict[Job, _Attempt] = {}
+        self._abandoned: list[_Attempt] = []
+        self._restarts: dict[str, threading.Thread] = {}
+        self._n_losses: Counter[Job] = Counter()
+        self._n_failed_copies = 0
+        self._task_seconds = _UNKNOWN_TASK_SECONDS
+        #: A task that waits while there is no worker, so that an adaptive cluster starts one.
+        self._probe: Future | None = None
+        #: The names of all workers seen, and of those that crashed or that we restarted.
+        self._names: dict[str, object] = {}
+        self._fallen: set[object] = set()
+        self._find_first_workers()
+        if _is_inside_task():
+            self.cannot_end = "this search is a Dask task, and restarting a worker could end it"
+        elif not all(details.get("nanny") for details in self._workers.values()):
             self.cannot_end = "a Dask worker without a nanny cannot be restarted"
 
-    def __enter__(self) -> Self:
+    def _open(self) -> None:
+        self._data = _Opaque(self._payload, pickled_size(self._payload) or 0)
+        self._client.subscribe_topic(self._topic, _note_start)
         self._resources = ExitStack()
         self._resources.enter_context(self._backend.retrieval_context())  # when nested in a task
-        if isinstance(self._client.cluster, LocalCluster):
-            # It closes a worker for good if that is away 15 s after any death, even a past one.
-            self._resources.enter_context(dask.config.set({_LOST_WORKER_TIMEOUT: "1h"}))
+
+    def _close(self, failed: bool) -> None:
+        with self._resources, suppress(Exception):  # the cluster may be going down
+            running = [attempt for attempt in self._abandoned if _is_pending(attempt.future)]
+            for attempt in running:
+                if failed:  # this process may be about to end, and then nobody would watch it
+                    self._restart(attempt.address)
+                else:
+                    threading.Thread(target=self._watch, args=(attempt,), daemon=True).start()
+            in_use = {attempt.data.key for attempt in running if not failed}
+            spare = [copy for copy in self._copies.values() if copy.key not in in_use]
+            self._client.cancel(spare + [self._probe] * (self._probe is not None))
+            self._copies, self._abandoned = {}, []
+            for restart in list(self._restarts.values()):
+                restart.join()
+            self._reopen_fallen()
+
+    # Placing jobs.
+
+    def _launch(self, job: Job) -> None:
+        """Leave the job to `_look_around`, which places all that wait, in order."""
         self._look_around()
-        return self
-
-    def __exit__(self, *details: Any) -> None:
-        self.cancel()
-        for restart in self._restarts:
-            restart.join()
-        with self._resources, suppress(Exception):
-            self._client.cancel([w.data for w in self._workers.values() if w.data is not None])
-            if self._listens:
-                self._client.unsubscribe_topic(_TOPIC)
-
-    def _launch(self, task: Job) -> None:
-        if task.limit < math.inf and not self._listens:
-            self._client.subscribe_topic(_TOPIC, self._note_start)
-            self._listens = True
-        task.place, task.future, task.started = None, None, math.inf
-        self._place(task)
-
-    def _place(self, task: Job) -> None:
-        """Send a task to the emptiest worker. Without one, it waits for `_look_around`."""
-        free = sorted(
-            (worker for worker in self._workers.values() if worker.room),
-            key=lambda worker: len(worker.tasks) / worker.n_threads,
-        )
-        if not task.alone and any(other.alone and not other.place for other in self._running):
-            del free[:1]  # it must run empty for the other
-        if not free or (task.alone and free[0].tasks):
-            return
-        worker = free[0]
-        if worker.data is None:
-            try:
-                worker.data = self._client.scatter(
-                    _Opaque(self._payload), workers=[worker.address], hash=False, timeout=1
-                )
-            except (TimeoutError, OSError, KeyError):  # the worker has just gone
-                self._surveyed = -math.inf
-                return
-        name = f"skgwo-{uuid.uuid4().hex}"
-        task.place = worker
-        worker.tasks.append(task)
-        worker.crowded.update(worker.tasks if len(worker.tasks) > 1 else ())
-        arguments = (
-            _Opaque(task.call),
-            worker.data,
-            _Opaque(name) if task.limit < math.inf else None,
-        )
-        try:
-            task.future = self._client.submit(
-                _run, *arguments, key=name, workers=[worker.address], **self._options
-            )
-        except CancelledError:  # the data went with the worker
-            worker.tasks.remove(task)
-            task.place = None
-            self._forget(worker)
-        else:
-            threading.Thread(target=self._fetch, args=(task, task.future), daemon=True).start()
-
-    def _fetch(self, task: Job, future: Any) -> None:
-        """Wait in a thread, since a worker that hangs or dies never hands over its result."""
-        try:
-            self._finished.put((task, (future, future.result(), None)))
-        except BaseException as error:
-            self._finished.put((task, (future, None, error)))
-
-    def _collect(self, task: Job, result: Any) -> Outcome | None:
-        future, value, error = result
-        if future is not task.future:  # word of an earlier attempt
-            self._running.append(task)
-            return None
-        worker: _Worker = task.place
-        worker.tasks.remove(task)
-        shared = task in worker.crowded
-        worker.crowded.discard(task)
-        if error is None:
-            return Outcome(task.key, value)
-        if not isinstance(error, KilledWorker | CancelledError):
-            raise error
-        self._forget(worker)
-        if not worker.ended_by_us:
-            return Outcome(task.key, death=f"Dask worker {worker.address}", shared=shared)
-        self._launch(task)
-        self._running.append(task)
-        return None
-
-    def _is_crowded(self, task: Job) -> bool:
-        return task in task.place.crowded
-
-    def _end(self, task: Job) -> None:
-        worker: _Worker = task.place
-        if not worker.ended_by_us:
-            worker.ended_by_us = True
-            self._forget(worker)
-            # It takes seconds, in which the other workers must be fed.
-            self._restarts.append(threading.Thread(target=self._restart, args=(worker.address,)))
-            self._restarts[-1].start()
-
-    def _restart(self, address: str) -> None:
-        with suppress(Exception):  # it has died by itself, or the cluster is going down
-            self._client.restart_workers([address], raise_for_error=False)
-
-    def _abandon(self, task: Job) -> None:
-        """Restart a worker, which may be serving others, only for a fit that could hang."""
-        if task.future is not None:
-            task.future.cancel()
-            task.place.tasks.remove(task)
-            if task.started < math.inf:
-                self._end(task)
 
     def _look_around(self) -> None:
         if time.monotonic() >= self._surveyed + _SURVEY_SECONDS:
-            lately = time.monotonic() - _SECONDS_TO_GO
-            gone = {address for address, when in self._gone.items() if when > lately}
-            present = self._client.nthreads().keys() - gone
-            for address in self._workers.keys() - present:
-                self._forget(self._workers[address])
-            for address, details in (
-                self._suitable().items() if present - self._workers.keys() else ()
-            ):
-                if address in present and address not in self._workers:
-                    self._workers[address] = _Worker(address, details["nthreads"])
-            self.size = max(1, sum(worker.n_threads for worker in self._workers.values()))
-            self._surveyed = time.monotonic()
-        for task in self._running:
-            if task.place is None:
-                self._place(task)
+            self._survey()
+        for attempt in self._abandoned:
+            if attempt.job.seconds_left < 0 and _is_pending(attempt.future):
+                self._restart(attempt.address)
+        self._abandoned = [attempt for attempt in self._abandoned if _is_pending(attempt.future)]
+        waiting = [job for job in self._running if job not in self._placed]
+        if not waiting:
+            return
+        load = Counter(attempt.address for attempt in [*self._placed.values(), *self._abandoned])
+        taken = {attempt.address for job, attempt in self._placed.items() if job.alone}
+        for job in sorted(waiting, key=lambda job: not job.alone):
+            usable = [address for address in self._workers if address not in taken]
+            if not usable:
+                return
+            address = min(usable, key=lambda a: load[a] / self._workers[a]["nthreads"])
+            if job.alone:
+                taken.add(address)  # if it is busy, it must run empty first
+            if not (job.alone and load[address]):
+                self._place(job, address)
+                load[address] += 1
 
-    def _forget(self, worker: _Worker) -> None:
-        """Give up a worker. Its tasks would wait for its return, so they are cancelled."""
-        if self._workers.get(worker.address) is worker:
-            del self._workers[worker.address]
-            self._gone[worker.address] = time.monotonic()
-            self._client.cancel([task.future for task in worker.tasks])
-            for task in worker.tasks:
-                self._finished.put((task, (task.future, None, CancelledError())))
+    def _place(self, job: Job, address: str) -> None:
+        """Submit a job, unless the worker turns out to have gone."""
+        if (data := self._copy_on(address)) is None:
+            return
+        key, attempt = f"skgwo-{uuid.uuid4().hex}", _Attempt(job, address, data)
+        with _attempts_lock:
+            _attempts[key] = attempt
+        # A hint would loosen the user's restrictions. Under those, Dask goes by the data alone.
+        hint = {"workers": [address], "allow_other_workers": True}
+        options = self._options if self._restrictions.exist else self._options | hint
+        task = _Opaque(partial(_run, self._topic, key, job.call))
+        with suppress(CancelledError):  # the data went with the worker
+            attempt.future = self._client.submit(_call, task, data, key=key, **options)
+            self._placed[job] = attempt
+            self._reply_from_thread(job, attempt.future.result)
 
-    def _suitable(self) -> dict[str, Any]:
-        info = self._client.scheduler_info
-        everyone = {"n_workers": -1} if "n_workers" in inspect.signature(info).parameters else {}
-        allowed = [self._allowed] if isinstance(self._allowed, str) else self._allowed
-        needs = self._options.get("resources") or {}
-        return {
-            address: details
-            for address, details in info(**everyone)["workers"].items()
-            if (allowed is None or {address, details["name"], details["host"]} & set(allowed))
-            and all(details["resources"].get(name, 0) >= need for name, need in needs.items())
-        }
+    def _copy_on(self, address: str) -> Future | None:
+        if address in self._copies and self._copies[address].status == "finished":
+            return self._copies[address]
+        scatter = partial(self._client.scatter, workers=[address], hash=False, timeout=1)
+        try:
+            with ThreadPoolExecutor(1) as thread:  # in a task's own thread, data would stay put
+                self._copies[address] = thread.submit(scatter, self._data).result()
+        except (OSError, KeyError) as error:  # the worker has just gone
+            self._workers = {}  # and so may others have, which the next survey will tell
+            self._n_failed_copies += 1
+            if self._n_failed_copies < _MOST_MISHAPS:
+                return None
+            raise RuntimeError(
+                "The data cannot be sent to the Dask workers. Do they fit into a worker's memory?"
+            ) from error
+        self._n_failed_copies = 0
+        return self._copies[address]
 
-    def _note_start(self, event: tuple[float, str]) -> None:
-        for task in self._running.copy():
-            if getattr(task.future, "key", None) == event[1]:
-                task.start()
+    # Ending jobs.
+
+    def _collect(self, job: Job, reply: "_Result | BaseException") -> Outcome | None:
+        attempt, n_losses = self._placed.pop(job), self._n_losses.pop(job, 0)
+        if isinstance(reply, _Result):
+            if reply.error:
+                raise reply.error
+            self._task_seconds = (self._task_seconds + reply.seconds) / 2  # as Dask averages them
+            return Outcome(job.key, reply.value)
+        is_lost = attempt.future is not None and attempt.future.cancelled()
+        if not (is_lost or isinstance(reply, KilledWorker)):
+            raise reply
+        self._survey()
+        if attempt.is_evicted:
+            return None
+        began_there = attempt.since > 0
+        if not is_lost or (
+            began_there and has_crashed(self._client, attempt.address, attempt.since)
+        ):
+            self._fallen.add(self._names.get(attempt.address))
+        elif n_losses < _MOST_MISHAPS:
+            self._n_losses[job] = n_losses + 1
+            return None
+        return Outcome(job.key, death=f"Dask worker {attempt.address}", shared=job.shared)
+
+    def _end(self, job: Job) -> None:
+        attempt = self._placed.pop(job)
+        if not attempt.is_evicted:
+            self._restart(attempt.address)
+
+    def _abandon(self, job: Job) -> None:
+        """Dask cannot stop a running task. It may finish, unless it exceeds its limit."""
+        attempt = self._placed.pop(job, None)
+        if attempt and job.seconds_left < math.inf:
+            self._abandoned.append(attempt)
+        elif attempt and attempt.future:
+            attempt.future.cancel()
+
+    def _watch(self, attempt: _Attempt) -> None:
+        """Keep the limit of a task that outlasts the search."""
+        while _is_pending(attempt.future) and attempt.job.seconds_left > 0:
+            time.sleep(_SURVEY_SECONDS)
+        if _is_pending(attempt.future):
+            self._restart(attempt.address)
+
+    def _restart(self, address: str) -> None:
+        """Restart a worker in a thread, since it takes seconds in which the others must be fed."""
+
+        def restart() -> None:
+            with suppress(Exception):  # it has died by itself, or the cluster is going down
+                self._client.restart_workers([address], _RESTART_SECONDS, raise_for_error=False)
+
+        for attempt in _attempts_on(address):
+            attempt.is_evicted, attempt.job.started = True, math.inf
+            if attempt.future:
+                attempt.future.cancel()
+        self._workers.pop(address, None)
+        self._fallen.add(self._names.get(address))
+        if not self._is_restarting(address):
+            self._restarts[address] = threading.Thread(target=restart)
+            self._restarts[address].start()
+
+    def _is_restarting(self, address: str) -> bool:
+        return address in self._restarts and self._restarts[address].is_alive()
+
+    # Following the cluster.
+
+    def _find_first_workers(self) -> None:
+        if not self.size:
+            raise RuntimeError("The Dask cluster has no worker, and wait_for_workers_timeout is 0.")
+        self._survey()
+        if self._probe is None or not self._restrictions.exist:
+            return
+        with suppress(TimeoutError):
+            self._probe.result(self._backend.wait_for_workers_timeout or 0)
+        self._survey()
+        if self._probe is not None:
+            self._probe.cancel()
+            raise ValueError(
+                "No Dask worker has the resources or names that the backend asks for. If one is "
+                "yet to start, raise wait_for_workers_timeout in joblib.parallel_config."
+            )
+
+    def _survey(self) -> None:
+        asked, everyone = time.monotonic(), describe_workers(self._client)
+        self._workers = self._restrictions.choose(
+            {
+                address: details
+                for address, details in everyone.items()
+                if details.get("status", "running") == "running"
+                and not self._is_restarting(address)
+            }
+        )
+        self._names |= {address: details["name"] for address, details in everyone.items()}
+        self._copies = {a: copy for a, copy in self._copies.items() if a in everyone}
+        for job, attempt in self._placed.items():
+            if attempt.address not in everyone and job.started < asked:
+                job.started = math.inf  # Dask is moving it, and it will start anew
+        if self._workers:
+            self._probe = None
+        elif not _is_pending(self._probe):
+            self._probe = self._client.submit(_own_address, **self._options | {"pure": False})
+        self.size = max(1, sum(details["nthreads"] for details in self._workers.values()))
+        self.backlog = self._choose_backlog(len(everyone))
+        self._reopen_fallen()
+        self._surveyed = time.monotonic()
+
+    def _choose_backlog(self, n_workers: int) -> int:
+        """Queue enough to make an adaptive cluster grow: it asks how long the tasks would take."""
+        cluster = self._client.cluster
+        if not isinstance(cluster, SpecCluster):
+            return self.size  # it may be adaptive, so queue as many as joblib does
+        adaptive = adaptive_of(cluster)
+        if adaptive is None or n_workers >= adaptive.maximum:
+            return 0
+        to_double = 2 * adaptive.target_duration / max(self._task_seconds, 1e-3)
+        return self.size * min(math.ceil(to_double), _LONGEST_QUEUE)
+
+    def _reopen_fallen(self) -> None:
+        if isinstance(self._client.cluster, LocalCluster):
+            reopen_workers(self._client.cluster, self._fallen)
 
 
-def _run(call: _Opaque, data: _Opaque, announce: _Opaque | None) -> Any:
-    if announce:  # on a shared cluster a task can queue, which must not count against its limit
-        get_client().log_event(_TOPIC, announce.contents)
-    with parallel_config("dask"):
-        return call.contents(data.contents)
+def _is_pending(future: Future | None) -> bool:
+    return future is not None and not future.done()
+
+
+def _is_inside_task() -> bool:
+    try:
+        get_worker()
+    except ValueError:
+        return False
+    return True
+
+
+def _attempts_on(address: str) -> list[_Attempt]:
+    """Return the unfinished attempts of all searches that are on a worker, or queued for it."""
+    with _attempts_lock:
+        attempts = list(_attempts.values())
+    return [a for a in attempts if a.address == address and _is_pending(a.future)]
+
+
+def _note_start(event: tuple[float, tuple[str, str, list[str]]]) -> None:
+    """Start a task's clock. Time in a queue, or on a worker that was retired, does not count."""
+    when, (key, address, beside) = event
+    if attempt := _attempts.get(key):
+        attempt.address, attempt.since = address, when
+        if not attempt.is_evicted:
+            attempt.job.started, attempt.job.shared = time.monotonic(), bool(beside)
+    for other in beside:
+        if attempt := _attempts.get(other):
+            attempt.job.shared = True
+
+
+# All that follows runs in a worker.
+
+_running_here: set[str] = set()
+
+
+@dataclass(frozen=True)
+class _Result:
+    value: Any = None
+    seconds: float = 0.0
+    error: BaseException | None = None
+
+
+def _call(task: _Opaque, data: _Opaque) -> _Result:
+    return task.contents(data.contents)
+
+
+def _run(topic: str, key: str, call: Callable[[Any], Any], payload: Any) -> _Result:
+    _running_here.add(key)
+    try:
+        # This waits for the scheduler's answer, since the call may crash or never let go.
+        get_client().log_event(topic, (key, _own_address(), list(_running_here - {key})))
+        start = time.perf_counter()
+        with parallel_config("dask"):
+            return _Result(call(payload), time.perf_counter() - start)
+    except (SystemExit, KeyboardInterrupt) as error:  # Dask would close the worker
+        return _Result(error=note_traceback(error))
+    finally:
+        _running_here.discard(key)
+
+
+def _own_address() -> str:
+    return get_worker().address

@@ -68,11 +68,16 @@ class Dispatcher(Generic[Key]):
     def fill(self) -> bool:
         """Give each free worker a task, without waiting. Tell whether any is busy."""
         workers = self._workers
-        while (n_free := int(min(workers.size, self._most_at_once())) - workers.n_busy) > 0:
+        while (n_free := self._most_under_way() - workers.n_busy) > 0:
             if (task := self._next_task(n_free)) is None:
                 break
             self._start(task)
         return workers.n_busy > 0
+
+    def _most_under_way(self) -> int:
+        """Count the backlog in, unless the caller allows too few tasks to fill even the workers."""
+        workers, most = self._workers, self._most_at_once()
+        return int(most) if most < workers.size else workers.size + workers.backlog
 
     def _start(self, task: Task[Key]) -> None:
         self._workers.submit(task, task.call, task.limit, task.alone)

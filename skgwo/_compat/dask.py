@@ -1,0 +1,42 @@
+"""What a search must know of a Dask cluster that Dask has no documented, stable call for."""
+
+import inspect
+from collections.abc import Collection
+from typing import Any
+
+from distributed import Adaptive, Client, SpecCluster
+
+
+def describe_workers(client: Client) -> dict[str, dict[str, Any]]:
+    """Return the details of every worker, by address. Some releases list five unless asked."""
+    parameters = inspect.signature(client.scheduler_info).parameters
+    everyone: dict[str, Any] = {"n_workers": -1} if "n_workers" in parameters else {}
+    return client.scheduler_info(**everyone)["workers"]
+
+
+def adaptive_of(cluster: SpecCluster) -> Adaptive | None:
+    """Return what scales a cluster with its load, if anything does."""
+    adaptive = getattr(cluster, "_adaptive", None)
+    return adaptive if adaptive and adaptive.periodic_callback else None
+
+
+def has_crashed(client: Client, address: str, since: float) -> bool:
+    """Tell whether a worker vanished without notice after ``since``, on the scheduler's clock."""
+    gave_notice = False
+    for when, event in client.get_events(address):
+        action = event.get("action") if isinstance(event, dict) else None
+        if action == "remove-worker" and when >= since:
+            return not (gave_notice or event.get("expected"))
+        if action in ("add-worker", "closing-worker"):
+            gave_notice = action == "closing-worker"
+    return False
+
+
+def reopen_workers(cluster: SpecCluster, names: Collection[object]) -> None:
+    """Start those of these workers again that the cluster has closed but is still meant to have.
+
+    Fifteen seconds after a worker dies, a cluster closes it for good if it is away at that
+    moment, even if it came back in between and is only restarting once more.
+    """
+    if any(name in cluster.worker_spec and name not in cluster.workers for name in names):
+        cluster.scale(len(cluster.worker_spec))
