@@ -16,7 +16,7 @@ VERDICTS = ("reproduced", "same in practice", "differs")
 INTRODUCTION = """\
 # The papers' tables, cell by cell
 
-[The published variants](variants.md#how-far-the-papers-reproduce) explains these results, and
+[The published variants](variants.md#what-reproduces) explains these results, and
 [the rule](variants.md#the-rule) behind the verdicts. A cell is *telling* if classic GWO and random
 search are far from its published mean. The last column counts the telling cells that either of them
 reproduces all the same, when it is run afresh in the variant's place.

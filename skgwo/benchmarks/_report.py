@@ -39,8 +39,8 @@ def reproduction_report(cells: list[JudgedCell], paper: str, table: int) -> list
     title = (
         f"{paper}, Table {table}: {verdicts['reproduced']} of {len(cells)} cells reproduced, and "
         f"{sum(cell['reproduced'] for cell in telling)} of the {len(telling)} that can tell a "
-        f"variant from classic GWO and random search. Same in practice: "
-        f"{verdicts['same in practice']}. Different: {verdicts['differs']}"
+        f"variant from classic GWO and random search. Of the cells not reproduced, "
+        f"{verdicts['same in practice']} are the same in practice and {verdicts['differs']} differ"
     )
     return [Table(title, [_pick(cell, set(cell) - {"reproduced"}) for cell in cells])]
 
