@@ -59,6 +59,7 @@ MOVED: dict[str, dict[str, str]] = {
     "skgwo.operators._screening": _operators("guided._screening", "Prowl Screen _Knowledge"),
     "skgwo.operators._sweep": _operators("adaptive._sweep", "SweepCoordinates _Sweep"),
     "skgwo.optimize._task": {"Task": "skgwo.optimize._minimization:Minimization"},
+    "skgwo.runs._stopping": {"Deadline": "skgwo.runs:Deadline"},
 }
 
 

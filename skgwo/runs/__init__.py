@@ -2,10 +2,8 @@
 
 from skgwo.runs._fingerprint import differing, fingerprints
 from skgwo.runs._journal import Journal, stored_identity
-from skgwo.runs._progress import progress_bar
-from skgwo.runs._recheck import Probe, recheck
-from skgwo.runs._replay import Replay
-from skgwo.runs._stopping import Deadline, asks_to_stop
+from skgwo.runs._monitoring import Deadline, asks_to_stop, progress_bar
+from skgwo.runs._resuming import Probe, Replay, recheck
 from skgwo.runs.workers import (
     Dispatcher,
     Outcome,
