@@ -24,9 +24,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from skgwo._compat.scorers import scorer_settings
+
 # These change how a fit runs, never what it finds.
 _IRRELEVANT = frozenset({"n_jobs", "verbose", "pre_dispatch", "memory", "progress"})
-_MAX_DEPTH = 30
+_MAX_DEPTH = 30  # a rough guess, far below the recursion limit
 _DETAILS = "details (such as dtypes, categories or dates)"
 _PRINTABLE = (datetime.date, datetime.time, datetime.timedelta, Decimal, Fraction, Enum, PurePath)
 _TEXT_DTYPES = ("object", "str", "string", "String", "large_string")  # upgrades swap these
@@ -168,39 +170,47 @@ class _Reader:
 
 def _settings(value: Any) -> Any:
     """Return what an estimator, splitter, scorer, distribution or other object was built from."""
-    if hasattr(value, "dist") and hasattr(value, "kwds"):
-        return (
-            _settings(value.dist) if hasattr(value.dist, "xk") else value.dist.name,
-            value.args,
-            value.kwds,
-        )
-    if hasattr(value, "xk"):  # rv_discrete(values=...)
-        return value.xk, value.pk
-    if hasattr(value, "_score_func"):
-        return value._score_func, value._sign, value._kwargs, value._response_method
+    if known := _distribution_settings(value) or scorer_settings(value):
+        return known
     if isinstance(value, np.random.RandomState | np.random.Generator):
         return None
     if hasattr(value, "__name__"):  # a compiled function
         return value.__name__
-    if isinstance(value, types.SimpleNamespace | argparse.Namespace):
-        return {name: held for name, held in vars(value).items() if name not in _IRRELEVANT}
     if not hasattr(value, "__dict__"):
         return None if " at 0x" in repr(value) else repr(value)
+    is_namespace = isinstance(value, types.SimpleNamespace | argparse.Namespace)
+    given = vars(value) if is_namespace else _changed_arguments(value)
+    return {name: held for name, held in given.items() if name not in _IRRELEVANT}
+
+
+def _distribution_settings(value: Any) -> tuple[Any, ...] | None:
+    """Return what defines one of SciPy's distributions, or None for anything else."""
+    if hasattr(value, "dist") and hasattr(value, "kwds"):
+        family = _settings(value.dist) if hasattr(value.dist, "xk") else value.dist.name
+        return family, value.args, value.kwds
+    return (value.xk, value.pk) if hasattr(value, "xk") else None  # rv_discrete(values=...)
+
+
+def _changed_arguments(value: Any) -> dict[str, Any]:
+    """Leave defaults out, so that a parameter added by a later version changes nothing."""
     declared = inspect.signature(type(value).__init__).parameters
     if hasattr(value, "get_params"):
         given = value.get_params(deep=False)
     else:
-        given = {name: held for name, held in vars(value).items() if name in declared}
-        renamed = declared.keys() - given.keys() - {"self"}
-        if renamed and not _is_from_library(type(value)):
-            given |= {name: held for name, held in vars(value).items() if _holds_data(held)}
-    # Defaults are left out, so that a parameter added by a later version changes nothing.
+        given = _stored_arguments(value, declared.keys() - {"self"})
     return {
         name: held
         for name, held in given.items()
-        if name not in _IRRELEVANT
-        and not (name in declared and _is_default(held, declared[name].default))
+        if not (name in declared and _is_default(held, declared[name].default))
     }
+
+
+def _stored_arguments(value: Any, names: Set[str]) -> dict[str, Any]:
+    """Return the attributes with these names; if some go by other names, all that hold data."""
+    given = {name: held for name, held in vars(value).items() if name in names}
+    if names - given.keys() and not _is_from_library(type(value)):
+        given |= {name: held for name, held in vars(value).items() if _holds_data(held)}
+    return given
 
 
 def _learnt(estimator: Any) -> dict[str, Any]:

@@ -59,3 +59,17 @@ def test_bookkeeping_does_not_change_a_fingerprint():
     used = Timed(1.0)
     used.calls = 7
     assert fingerprints({"part": used}) == fingerprints({"part": Timed(1.0)})
+
+
+def test_the_digests_are_those_of_release_0_2_0():
+    released = {
+        "bb8cf273aeb57a89": Ridge(2),
+        "d237fb437a9cfd6f": KFold(3),
+        "3768977853d52cf1": stats.norm(1),
+        "dfec6d735c85d8f1": stats.rv_discrete(values=([1, 2], [0.5, 0.5])),
+        "d6115ac804f85af8": make_scorer(roc_auc_score, response_method="predict_proba"),
+        "97901af9c11895bf": Namespace(t=1, verbose=2),
+        "7becfcbf4e79bee1": Renaming(1.0),
+        "277039e1f938e342": np.sin,
+    }
+    assert [fingerprints({"part": part})["part"] for part in released.values()] == list(released)
