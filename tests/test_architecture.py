@@ -99,7 +99,8 @@ def test_no_package_reaches_for_anothers_private_attributes():
             elif isinstance(node, ast.Attribute) and getattr(node.value, "id", "") != "self":
                 uses.append((package_of(path), node.attr))
     ours = [(package, name) for package, name in uses if is_private(name) and name in owners]
-    assert [(package, name) for package, name in ours if package not in owners[name]] == []
+    # _compat reads other libraries' attributes, whose names can be the same as ours.
+    assert [(p, name) for p, name in ours if p not in {"_compat", *owners[name]}] == []
 
 
 def signature(function):
