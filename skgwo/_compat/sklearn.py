@@ -13,7 +13,7 @@ from sklearn.metrics._scorer import _MultimetricScorer
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.model_selection._validation import _warn_or_raise_about_fit_failures
 from sklearn.utils import _safe_indexing as safe_indexing
-from sklearn.utils._param_validation import Interval, StrOptions
+from sklearn.utils._param_validation import Interval, StrOptions, make_constraint
 from sklearn.utils._param_validation import Options as OneOf
 from sklearn.utils.metadata_routing import process_routing
 from sklearn.utils.metaestimators import _safe_split as safe_split
@@ -42,6 +42,7 @@ __all__ = [
     "add_callbacks",
     "check_method_params",
     "count_rows",
+    "declares_valid",
     "fit_context",
     "one_metric",
     "report_failures",
@@ -68,6 +69,14 @@ def report_failures(errors: list[str | None], error_score: object) -> None:
 def scorers_by_name(scorer: Any) -> dict[str, Any] | None:
     """Return the parts of a scorer that was built from a list or dict of metrics."""
     return scorer._scorers if isinstance(scorer, _MultimetricScorer) else None
+
+
+def declares_valid(estimator: Any, name: str, value: Any) -> bool | None:
+    """Tell whether an estimator's own checks accept a value; None if it declares none."""
+    constraints = getattr(estimator, "_parameter_constraints", {}).get(name, "no_validation")
+    if constraints == "no_validation":
+        return None
+    return any(make_constraint(constraint).is_satisfied_by(value) for constraint in constraints)
 
 
 def takes_sample_weight(scorer: Any) -> bool:

@@ -32,9 +32,10 @@ from skgwo.model_selection._metric import SteeringMetric
 from skgwo.model_selection._prediction import PredictsWithEnsemble
 from skgwo.model_selection._problem import TuningProblem
 from skgwo.model_selection.ensemble import EnsembleBuilder
+from skgwo.model_selection.summary import SummarizesSearch, commonest_error
 
 
-class GWOSearchCV(MarksClones, PredictsWithEnsemble):
+class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
     """Hyperparameter search that learns from its results; a drop-in for RandomizedSearchCV.
 
     Parameters
@@ -60,7 +61,8 @@ class GWOSearchCV(MarksClones, PredictsWithEnsemble):
     cv : int, splitter or iterable, optional
         The folds, five by default. They are drawn once, and are the same for every candidate.
     verbose : int, default=0
-        How much to print.
+        From 1, `fit` prints an opening line and, at the end, the `summary`. From 2, it also
+        prints a line for each fit.
     pre_dispatch : int or str, default="2*n_jobs"
         The most fits that are out at once. A worker never gets more than one.
     random_state : int or RandomState, optional
@@ -269,6 +271,8 @@ class GWOSearchCV(MarksClones, PredictsWithEnsemble):
         if self.refit and not ensemble:  # by now the workers have let go of their memory
             refit()
         callbacks.finish()
+        if self.verbose:
+            print(self.summary())
         return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -325,6 +329,7 @@ class GWOSearchCV(MarksClones, PredictsWithEnsemble):
 
     def _set_results(self, scorer: Any, found: Results) -> None:
         self.stop_reason_, self.n_splits_ = found.stop_reason, found.n_folds
+        self._commonest_error = commonest_error(found)
         self.multimetric_ = metric_names(found) is not None
         self.scorer_ = sklearn_compat.scorers_by_name(scorer) or scorer
         self.cv_results_ = results = tabulate(found, self.return_train_score, self._tabulate)

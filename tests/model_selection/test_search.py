@@ -209,10 +209,9 @@ def test_nested_cross_validation(data):
 
 
 def test_verbose_announces_the_search_once(capsys):
-    hill_search(verbose=1).fit(HILL_X)
-    assert (
-        capsys.readouterr().out == "Fitting 3 folds for each of 12 candidates, totalling 36 fits\n"
-    )
+    search = hill_search(verbose=1).fit(HILL_X)
+    opening = "Fitting 3 folds for each of 12 candidates, totalling 36 fits"
+    assert capsys.readouterr().out == f"{opening}\n{search.summary()}\n"
 
 
 def test_on_noisy_data_a_longer_search_flatters_itself_but_does_no_harm():
