@@ -5,8 +5,9 @@ import pytest
 from long_runs import X, make, y
 from matplotlib import pyplot
 from numpy.testing import assert_array_equal
-from scipy.stats import loguniform, uniform
-from support import HILL_X, bowl, hill_search
+from scipy.stats import halfnorm, loguniform, uniform
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
+from support import HILL_X, Hill, bowl, hill_search
 
 from skgwo import gwo_minimize, plot
 from skgwo.benchmarks import Comparison, Trial
@@ -18,13 +19,22 @@ def close_figures():
     pyplot.close("all")
 
 
-def test_convergence_of_each_front_end_on_given_axes():
+@pytest.fixture(scope="module")
+def raced():
+    return make("racing").fit(X, y)
+
+
+@pytest.fixture(scope="module")
+def selector():
+    return make("select").fit(X, y)
+
+
+def test_convergence_of_each_front_end_on_given_axes(raced, selector):
     result, ax = gwo_minimize(bowl, [(-5, 5)] * 2, maxfev=500, rng=0), pyplot.gca()
     assert plot.convergence(result, ax=ax) is ax
     assert_array_equal(ax.lines[0].get_xydata()[:-1], result.history)
     assert ax.get_yscale() in ("log", "symlog")
-    for kind in ("racing", "select"):
-        fitted = make(kind).fit(X, y)
+    for fitted in (raced, selector):
         curve = plot.convergence(fitted).lines[0].get_ydata()
         assert (np.diff(curve) >= 0).all()
         assert fitted.best_score_ in curve
@@ -42,8 +52,7 @@ def test_parameters_get_log_linear_and_category_axes():
         plot.parameters(search, ["bb"])
 
 
-def test_subset_sizes():
-    selector = make("select").fit(X, y)
+def test_subset_sizes(selector):
     line = plot.subset_sizes(selector).lines[0]
     assert_array_equal(line.get_ydata(), selector.best_by_size_["mean_test_score"])
     with pytest.raises(ValueError, match="Call fit first"):
@@ -59,19 +68,56 @@ def test_convergence_zooms_past_poor_candidates_and_keeps_its_legend_off_the_dat
     assert ax.get_legend().get_window_extent().y0 >= ax.get_window_extent().y1
 
 
-def test_convergence_against_seconds():
-    search, selector = make("racing").fit(X, y), make("select").fit(X, y)
-    results = search.cv_results_
+def test_convergence_marks_each_point_that_it_cuts_off_also_after_a_second_run():
+    search = hill_search(scoring=lambda m, X: -1e6 if m.a > 0.6 else m.score(X)).fit(HILL_X)
+    ax = plot.convergence(search, ax=plot.convergence(search))
+    below = np.flatnonzero(search.cv_results_["mean_test_score"] < ax.get_ylim()[0]) + 1
+    marks = [line.get_xdata().tolist() for line in ax.lines if line.get_marker() == "v"]
+    assert len(below)
+    assert marks == [below.tolist()] * 2
+
+
+def test_plots_do_not_compare_scores_of_different_sizes():
+    search = hill_search(n_iter=5, cv=2).fit(HILL_X)
+    scores = np.array([0.7, 0.9, 0.5, 0.95, 0.6])
+    search.cv_results_ |= dict.fromkeys(["mean_test_score", "split0_test_score"], scores)
+    search.cv_results_["n_resources"] = np.array([10, 10, 30, 10, 30])
+    assert plot.convergence(search).lines[0].get_ydata().tolist() == [0.7, 0.9, 0.5, 0.5, 0.6]
+    [panel] = plot.parameters(search, "a")
+    assert panel.collections[1].get_offsets()[0, 1] == 0.6
+
+
+def test_parameters_take_scales_and_bounds_from_the_space():
+    space = {"a": loguniform(1e-3, 1e-1), "b": halfnorm(), "c": [1, 3, 10, 30]}
+    search = RandomizedSearchCV(Hill(), space, n_iter=2, cv=2, random_state=0).fit(HILL_X)
+    axes = plot.parameters(search, ax=pyplot.subplots(3)[1])
+    assert [ax.get_xscale() for ax in axes] == ["log", "linear", "log"]
+    bounds = [sorted(line.get_xdata()[0] for line in ax.lines) for ax in axes]
+    assert bounds == [[1e-3, 1e-1], [0], [1, 30]]
+    assert axes[0].get_xlim()[0] < 1e-3 < 1e-1 < axes[0].get_xlim()[1]
+
+
+def test_importances_of_any_search_and_of_too_few_rows():
+    space = {"a": [0.3, 0.5], "b": [0, 0.4, 0.8, 1.2, 1.6]}
+    search = GridSearchCV(Hill(), space, cv=2).fit(HILL_X)
+    ax = plot.importances(search)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["b", "a"]
+    variances = np.var([0.64, 0.16, 0, 0.16, 0.64]), np.var([0, 0.04])
+    assert ax.containers[0].datavalues == pytest.approx(variances / np.sum(variances), abs=0.01)
+    assert "too few" in plot.importances(hill_search(n_iter=3).fit(HILL_X), ax=ax).get_title()
+
+
+def test_convergence_against_seconds(raced, selector):
+    results = raced.cv_results_
     n_fits = np.isfinite([results[f"split{k}_test_score"] for k in range(3)]).sum(axis=0)
     total = n_fits @ (results["mean_fit_time"] + results["mean_score_time"])
-    for fitted, seconds in ((search, total), (selector, selector.seconds_.sum())):
+    for fitted, seconds in ((raced, total), (selector, selector.seconds_.sum())):
         assert plot.convergence(fitted, x="seconds").lines[0].get_xdata()[-1] == pytest.approx(
             seconds
         )
 
 
-def test_feature_frequencies():
-    selector = make("select").fit(X, y)
+def test_feature_frequencies(selector):
     selected = plot.feature_frequencies(selector).containers[0]
     assert sorted(selected.datavalues) == sorted(selector.feature_frequencies_[selector.support_])
 
@@ -142,10 +188,10 @@ def test_names_stay_text_in_every_plot_of_a_comparison():
     assert [text.get_text() for text in boxes.get_xticklabels()] == names
 
 
-def test_a_uniform_parameter_stays_linear_and_long_labels_stay_distinct():
+def test_a_uniform_parameter_stays_linear_and_long_labels_stay_distinct(selector):
     space = {"a": uniform(0, 6), "c": ["x" * 30 + "1", "x" * 30 + "2"]}
     a, c = plot.parameters(hill_search(space, initial_params={"a": 1e-5}).fit(HILL_X))
     assert a.get_xscale() == "linear"
     assert len({label.get_text() for label in c.get_xticklabels()}) == 2
     with pytest.raises(ValueError, match="use subset_sizes"):
-        plot.parameters(make("select").fit(X, y))
+        plot.parameters(selector)

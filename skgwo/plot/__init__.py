@@ -4,7 +4,14 @@ They need matplotlib, which the ``plot`` extra installs.
 """
 
 from skgwo.plot._comparisons import comparison, critical_difference, final_errors
-from skgwo.plot._runs import convergence, feature_frequencies, pack_path, parameters, subset_sizes
+from skgwo.plot._runs import (
+    convergence,
+    feature_frequencies,
+    importances,
+    pack_path,
+    parameters,
+    subset_sizes,
+)
 
 __all__ = [
     "comparison",
@@ -12,6 +19,7 @@ __all__ = [
     "critical_difference",
     "feature_frequencies",
     "final_errors",
+    "importances",
     "pack_path",
     "parameters",
     "subset_sizes",

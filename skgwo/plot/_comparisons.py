@@ -1,19 +1,26 @@
 """Pictures of a comparison of solvers."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import stats
 
 from skgwo._shared import Array, suggest
-from skgwo.plot._axes import _axes, _log_scale
+from skgwo.plot._axes import _axes, _linear_part, _log_scale
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from skgwo.benchmarks import Comparison, Trial
 
 _COLOURS = 10  # in matplotlib's default cycle
 _DASHES = ("-", "--", ":", "-.")
 
 
-def comparison(results: Any, problem: str, *, ax: Any = None) -> Any:
+def comparison(results: Comparison, problem: str, *, ax: Axes | None = None) -> Axes:
     """Plot each solver's median error on a problem against the evaluations spent.
 
     A band spans the middle half of the runs. Trials without a history show as one point.
@@ -30,7 +37,7 @@ def comparison(results: Any, problem: str, *, ax: Any = None) -> Any:
     matplotlib.axes.Axes
     """
     cells = _trials_by_solver(results, problem)
-    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if ax is None else {}
+    beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if ax is None else {}
     ax, lines, drawn = _axes(ax), [], []
     for solver, trials in cells.items():
         counts = np.linspace(1, max(trial.nfev for trial in trials), 300)
@@ -52,7 +59,7 @@ def comparison(results: Any, problem: str, *, ax: Any = None) -> Any:
     return ax
 
 
-def final_errors(results: Any, problem: str, *, ax: Any = None) -> Any:
+def final_errors(results: Comparison, problem: str, *, ax: Axes | None = None) -> Axes:
     """Draw a box plot of each solver's final errors on a problem.
 
     A box spans the quartiles, and its whiskers all runs. Infeasible runs are counted beside the
@@ -78,17 +85,18 @@ def final_errors(results: Any, problem: str, *, ax: Any = None) -> Any:
     ax = _axes(ax)
     ax.boxplot(errors, whis=(0, 100), medianprops={"color": "crimson", "linewidth": 2})
     crowded = len(labels) * max(len(line) for text in labels for line in text.split("\n")) > 60
-    slanted = {"rotation": 30, "ha": "right"} if crowded else {}
+    slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if crowded else {}
     ax.set_xticks(range(1, len(labels) + 1), labels, parse_math=False, **slanted)
     _log_scale(ax, np.concatenate(errors))
     if ax.get_yscale() == "symlog":  # keep boxes at 0, and the highest whisker, off the frame
-        ax.set_ylim(-ax.yaxis.get_transform().linthresh / 2, 3 * np.concatenate(errors).max())
+        finals = np.concatenate(errors)
+        ax.set_ylim(-_linear_part(finals) / 2, 3 * finals.max())
     ax.set_ylabel("final error")
     ax.set_title(problem, parse_math=False)
     return ax
 
 
-def critical_difference(results: Any, *, ax: Any = None) -> Any:
+def critical_difference(results: Comparison, *, ax: Axes | None = None) -> Axes:
     """Draw the solvers' Friedman ranks, and join those that the problems cannot tell apart.
 
     Parameters
@@ -114,7 +122,7 @@ def critical_difference(results: Any, *, ax: Any = None) -> Any:
     if (count := len(results.solvers)) < 2:
         raise ValueError(f"results must have at least two solvers to rank; got {count}.")
     by_solver, _ = results.friedman()
-    solvers = sorted(by_solver, key=by_solver.get)
+    solvers = sorted(by_solver, key=by_solver.__getitem__)
     ranks = np.array([by_solver[solver] for solver in solvers])
     ran = [row["problem"] for row in results.summary()]
     shared = sum(ran.count(problem) == count for problem in results.problems)
@@ -122,11 +130,16 @@ def critical_difference(results: Any, *, ax: Any = None) -> Any:
     difference = quantile * math.sqrt(count * (count + 1) / (6 * shared))
     groups = _indistinguishable(ranks, difference)
 
-    ours, ax = ax is None, _axes(ax)
-    for level, (first, last) in enumerate(groups, 1):
-        bar = {"color": "black", "linewidth": 4, "solid_capstyle": "round", "zorder": 3}
-        ax.plot(ranks[[first, last]], [-0.5 * level] * 2, **bar)
     top, left = -0.5 * len(groups) - 0.8, math.ceil(count / 2)
+    ax = _axes(ax, size=(8, 1.2 + 0.3 * (left - top)))
+    for level, (first, last) in enumerate(groups, 1):
+        bar: dict[str, Any] = {
+            "color": "black",
+            "linewidth": 4,
+            "solid_capstyle": "round",
+            "zorder": 3,
+        }
+        ax.plot(ranks[[first, last]], [-0.5 * level] * 2, **bar)
     for place, (solver, rank) in enumerate(zip(solvers, ranks, strict=True)):
         edge, row, side = (0.9, place, -1) if place < left else (count + 0.1, count - 1 - place, 1)
         ax.plot([rank, rank, edge], [0, top - row, top - row], color="0.45", linewidth=1)
@@ -146,8 +159,6 @@ def critical_difference(results: Any, *, ax: Any = None) -> Any:
     ax.spines[["left", "right", "bottom"]].set_visible(False)
     title = f"Average rank on {shared} problems; critical difference {difference:.2f}"
     ax.set_title(title, fontsize="medium")
-    if ours:
-        ax.figure.set_size_inches(8, 1.2 + 0.3 * (left - top))
     return ax
 
 
@@ -161,10 +172,10 @@ def _indistinguishable(ranks: Array, difference: float) -> list[tuple[int, int]]
     ]
 
 
-def _trials_by_solver(results: Any, problem: str) -> dict[str, list[Any]]:
+def _trials_by_solver(results: Comparison, problem: str) -> dict[str, list[Trial]]:
     if problem not in results.problems:
         raise ValueError(f"Unknown problem {problem!r}.{suggest(problem, results.problems)}")
-    settings: dict[tuple[Any, ...], list[Any]] = {}
+    settings: dict[tuple[object, ...], list[Trial]] = {}
     for trial in results.trials:
         settings.setdefault((trial.problem, trial.dim, trial.shift), []).append(trial)
     trials = list(settings.values())[results.problems.index(problem)]  # both in order of arrival
@@ -179,12 +190,12 @@ def _quartiles(errors: Array) -> Array:
     return np.where(known, np.quantile(np.nan_to_num(errors), shares, axis=0), np.inf)
 
 
-def _errors_at(trial: Any, counts: Array) -> Array:
+def _errors_at(trial: Trial, counts: Array) -> Array:
     """Return a trial's error after each number of evaluations; inf before its first value."""
     history = trial.history or ([(trial.nfev, trial.fun)] if trial.feasible else [])
     steps, values = np.array([(0, np.inf), *history]).T
     return _error(trial, values[steps.searchsorted(counts, "right") - 1])
 
 
-def _error(trial: Any, values: Any) -> Any:
+def _error(trial: Trial, values: float | Array) -> Array:
     return np.maximum(values - trial.f_min, 0)

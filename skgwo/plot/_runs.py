@@ -1,32 +1,49 @@
 """Pictures of one minimization, search or selection."""
 
+from __future__ import annotations
+
 import math
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import Bounds, OptimizeResult
 
 from skgwo._shared import Array, suggest
 from skgwo.optimize import make_box
 from skgwo.plot._axes import _axes, _log_scale, _pyplot
 
-_DOTS = "candidates"
+# Imported here only for their names, and in the functions that need them: they load
+# scikit-learn, which a picture of a minimization can do without.
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from skgwo._compat.sklearn import BaseSearchCV
+    from skgwo.feature_selection import GWOFeatureSelector
+    from skgwo.model_selection.summary import Candidates, Range
+
+    Fitted: TypeAlias = BaseSearchCV | GWOFeatureSelector
+
+_DOTS, _CUT_OFF = "candidates", "cut off"
+_MOST_BARS = 25
 
 
 def convergence(
-    run: Any,
+    run: OptimizeResult | Fitted,
     *,
     metric: str | None = None,
     label: str | None = None,
-    ax: Any = None,
-    x: str = "count",
-) -> Any:
+    ax: Axes | None = None,
+    x: Literal["count", "seconds"] = "count",
+) -> Axes:
     """Plot the best result so far against the effort spent.
 
-    A search's candidates are dots. The poorest lie below the axes, so that the line stays legible.
+    A search's candidates are dots. The poorest are cut off, so that the line stays legible, and
+    a triangle on the lower edge marks each. Where a timed search moves on to more training rows,
+    the line starts afresh, since scores of different sizes cannot be compared.
 
     Parameters
     ----------
@@ -59,15 +76,14 @@ def convergence(
         if values.min() >= 0 and values.max() > 100 * values.min():
             _log_scale(ax, values)
     else:
-        results, scores, name = _scores(run, metric)
-        spent = np.ones(len(scores)) if x == "count" else _seconds(run, results, name)
+        table = _candidates(run, metric)
+        spent = (np.ones(len(table)) if x == "count" else _seconds(run, table)).cumsum()
         ax = _axes(ax)
-        [line] = ax.step(spent.cumsum(), np.fmax.accumulate(scores), where="post", label=label)
-        ax.scatter(spent.cumsum(), scores, s=12, alpha=0.4, color=line.get_color(), gid=_DOTS)
-        ax.set(
-            xlabel="candidates" if x == "count" else "seconds in fits", ylabel=f"mean test {name}"
-        )
-        ax.xaxis.get_major_locator().set_params(integer=x == "count")
+        [line] = ax.step(spent, _best_so_far(table), where="post", label=label)
+        ax.scatter(spent, table.means, s=12, alpha=0.4, color=line.get_color(), gid=_DOTS)
+        xlabel = "candidates" if x == "count" else "seconds in fits"
+        ax.set(xlabel=xlabel, ylabel=f"mean test {table.metric}")
+        ax.locator_params("x", integer=x == "count")
         _zoom_to_the_better(ax)
     if label:
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
@@ -75,12 +91,17 @@ def convergence(
 
 
 def parameters(
-    search: Any, names: Sequence[str] | None = None, *, metric: str | None = None, ax: Any = None
-) -> Any:
+    search: BaseSearchCV,
+    names: Sequence[str] | None = None,
+    *,
+    metric: str | None = None,
+    ax: Axes | Sequence[Axes] | Array | None = None,
+) -> Array:
     """Plot the score against each parameter, coloured by when each candidate was tried.
 
-    Numbers that span two decades get a log axis, unless they are drawn uniformly. Other values
-    are shown as categories.
+    Each axis has the scale on which the search space is even, linear or logarithmic, and dashed
+    lines show the space's bounds. Other values than numbers are shown as categories. A star marks
+    the best candidate. In a timed search, small dots were trained on fewer rows.
 
     Parameters
     ----------
@@ -96,37 +117,71 @@ def parameters(
     -------
     ndarray of matplotlib.axes.Axes
     """
-    results, scores, metric = _scores(search, metric)
-    if "params" not in results:
-        raise ValueError(
-            "search must be a hyperparameter search. For a selector, use subset_sizes."
-        )
-    candidates = results["params"]
-    known = sorted({name for candidate in candidates for name in candidate})
+    from skgwo.model_selection.summary import facts_of, read_space
+
+    table = _search_candidates(search, metric)
+    known = sorted({name for params in table.params for name in params})
     names = known if names is None else [names] if isinstance(names, str) else names
     for name in names:
         if name not in known:
             raise ValueError(f"The search has no parameter {name!r}.{suggest(name, known)}")
-    axes = _grid(len(names)) if ax is None else np.ravel(ax)
+    axes = _grid(len(names)) if ax is None else np.array(ax, object).ravel()
     if len(axes) != len(names):
         raise ValueError(
             f"ax must hold {len(names)} axes, one for each parameter; got {len(axes)}."
         )
-    best = np.nan_to_num(scores, nan=-np.inf).argmax()
+    space, scores = read_space(facts_of(search).distributions, table.params), table.means
+    areas = np.where(table.sizes == table.sizes.max(), 20, 6)
     for name, panel in zip(names, axes, strict=True):
-        rows = np.array([row for row, candidate in enumerate(candidates) if name in candidate])
-        places = _lay_out(panel, [candidates[row][name] for row in rows], _is_linear(search, name))
-        dots = panel.scatter(places, scores[rows], c=rows, vmin=0, vmax=len(scores), s=20)
-        _mark(panel, places[rows == best], scores[rows[rows == best]])
+        rows = np.array([row for row, params in enumerate(table.params) if name in params])
+        ranges = [branch[name] for branch in space if name in branch]
+        places = _lay_out(panel, [table.params[row][name] for row in rows], ranges)
+        dots = panel.scatter(places, scores[rows], c=rows, vmin=0, vmax=len(scores), s=areas[rows])
+        is_best = np.isin(rows, table.ranking[:1])
+        _mark(panel, places[is_best], scores[rows[is_best]])
         panel.set(xlabel=name)
         if panel.get_subplotspec() is None or panel.get_subplotspec().is_first_col():
-            panel.set(ylabel=f"mean test {metric}")
+            panel.set(ylabel=f"mean test {table.metric}")
     key = axes[0].figure.colorbar(dots, ax=list(axes), label="candidate")
     key.locator.set_params(integer=True)
     return axes
 
 
-def subset_sizes(selector: Any, *, ax: Any = None) -> Any:
+def importances(search: BaseSearchCV, *, metric: str | None = None, ax: Axes | None = None) -> Axes:
+    """Plot each parameter's share of the score's variance, as in ``param_importances_``.
+
+    It shows the 25 largest. Where the candidates are too few to tell, or the shares mean little,
+    the picture says so.
+
+    Parameters
+    ----------
+    search : fitted search
+        It can also be one of scikit-learn's.
+    metric : str, optional
+        As in `convergence`.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    from skgwo.model_selection.summary import ScoreModel
+
+    model = ScoreModel(search, _search_candidates(search, metric).metric)
+    shares = {} if model.shortage else dict(list(model.shares.items())[:_MOST_BARS])
+    ax = _axes(ax, size=(6.4, 1.3 + 0.3 * max(2, len(shares))))
+    bars = ax.barh(range(len(shares)), list(shares.values()))
+    ax.bar_label(bars, [f"{share:.0%}" for share in shares.values()], padding=3)
+    ax.set_yticks(range(len(shares)), list(shares), parse_math=False)
+    ax.set_xticks(np.linspace(0, 1, 5), ["0%", "25%", "50%", "75%", "100%"])
+    ax.set(xlim=(0, 1.12), ylim=(max(1, len(shares)) - 0.4, -0.6))
+    ax.set_xlabel(f"share of the variance in mean test {model.candidates.metric}")
+    if model.caveat:
+        ax.set_title(model.caveat, fontsize="medium")
+    return ax
+
+
+def subset_sizes(selector: GWOFeatureSelector, *, ax: Axes | None = None) -> Axes:
     """Plot the best score at each subset size, and mark the selected subset.
 
     Where there are ``ranking_scores_``, a dashed line shows the best of them. Those are nearly
@@ -141,9 +196,10 @@ def subset_sizes(selector: Any, *, ax: Any = None) -> Any:
     -------
     matplotlib.axes.Axes
     """
-    history, scores, _ = _scores(selector, None)
+    table = _candidates(selector, None)
     best, ax = selector.best_by_size_, _axes(ax)
-    ax.scatter(history["n_features"], scores, s=10, alpha=0.3, color="grey", label="tried")
+    tried = table.columns["n_features"], table.means
+    ax.scatter(*tried, s=10, alpha=0.3, color="grey", label="tried")
     ax.plot(best["n_features"], best["mean_test_score"], marker=".", label="best of its size")
     if ranked := getattr(selector, "ranking_scores_", None):
         sizes, means = ranked["n_features"], ranked["mean_test_score"]
@@ -153,13 +209,13 @@ def subset_sizes(selector: Any, *, ax: Any = None) -> Any:
     if best["n_features"].max() > 50:
         ax.set_xscale("log")
     else:
-        ax.xaxis.get_major_locator().set_params(integer=True)
+        ax.locator_params("x", integer=True)
     ax.set(xlabel="columns", ylabel="mean test score")
     ax.legend()
     return ax
 
 
-def feature_frequencies(selector: Any, *, ax: Any = None) -> Any:
+def feature_frequencies(selector: GWOFeatureSelector, *, ax: Axes | None = None) -> Axes:
     """Plot how often the 25 most frequent columns were among the leading subsets.
 
     Parameters
@@ -174,7 +230,8 @@ def feature_frequencies(selector: Any, *, ax: Any = None) -> Any:
     if not hasattr(selector, "feature_frequencies_"):
         raise ValueError(f"{type(selector).__name__} has no frequencies to plot. Call fit first.")
     shares, selected, ax = selector.feature_frequencies_, selector.support_, _axes(ax)
-    shown = np.lexsort((~selected, -shares))[: min(25, np.count_nonzero((shares > 0) | selected))]
+    shown = np.lexsort((~selected, -shares))[: np.count_nonzero((shares > 0) | selected)]
+    shown = shown[:_MOST_BARS]
     places = np.arange(len(shown))
     for is_in, colour, label in ((True, "crimson", "selected"), (False, "0.65", "left out")):
         if (bars := selected[shown] == is_in).any():
@@ -187,8 +244,12 @@ def feature_frequencies(selector: Any, *, ax: Any = None) -> Any:
 
 
 def pack_path(
-    fun: Callable[[Array], float], bounds: Any, packs: Sequence[ArrayLike], *, ax: Any = None
-) -> Any:
+    fun: Callable[[Array], float],
+    bounds: Bounds | ArrayLike,
+    packs: Sequence[ArrayLike],
+    *,
+    ax: Axes | None = None,
+) -> Axes:
     """Draw a pack's positions, from dark to light, over the contours of a 2-D function.
 
     Parameters
@@ -213,7 +274,8 @@ def pack_path(
     ax = _axes(ax)
     ax.contour(grid[..., 0], grid[..., 1], heights, levels, colors="0.75", linewidths=0.7)
     ages = np.repeat(np.arange(len(stages)), [len(stage) for stage in stages])
-    wolves = ax.scatter(*np.vstack(stages).T, c=ages, s=10, alpha=0.7, zorder=2)
+    points = np.vstack(stages)
+    wolves = ax.scatter(points[:, 0], points[:, 1], c=ages, s=10, alpha=0.7, zorder=2)
     alphas = np.array([s[np.fmin([fun(x) for x in s], np.inf).argmin()] for s in stages])
     ax.plot(*alphas.T, color="crimson", linewidth=1, label="best wolf")
     _mark(ax, *alphas[-1])
@@ -236,75 +298,95 @@ def _grid(count: int) -> Array:
     return axes.ravel()[:count]
 
 
-def _scores(fitted: Any, metric: str | None) -> tuple[dict[str, Any], Array, str]:
-    results = getattr(fitted, "cv_results_", None) or getattr(fitted, "history_", None)
-    if results is None:
-        raise ValueError(f"{type(fitted).__name__} has no results to plot. Call fit first.")
-    metrics = [key.removeprefix("mean_test_") for key in results if key.startswith("mean_test_")]
-    if metric is None:
-        refit = getattr(fitted, "refit", None)
-        metric = str(refit) if refit in metrics else metrics[0]
-    elif metric not in metrics:
-        raise ValueError(f"metric={metric!r} is not one of {metrics}.")
-    return results, results[f"mean_test_{metric}"], metric
+def _candidates(fitted: Fitted, metric: str | None) -> Candidates:
+    from skgwo.model_selection.summary import Candidates
+
+    return Candidates.of(fitted, metric)
 
 
-def _seconds(fitted: Any, results: dict[str, Any], metric: str) -> Array:
+def _search_candidates(search: BaseSearchCV, metric: str | None) -> Candidates:
+    table = _candidates(search, metric)
+    if "params" not in table.columns:
+        raise ValueError(
+            "search must be a hyperparameter search. For a selector, use subset_sizes."
+        )
+    return table
+
+
+def _seconds(fitted: Fitted, table: Candidates) -> Array:
     """Return what each candidate's fits took."""
-    if "mean_fit_time" not in results:
-        if not hasattr(fitted, "seconds_"):
-            raise ValueError("This selector is from a release that kept no times. Fit it again.")
-        return fitted.seconds_
-    n_fits = np.full(len(results["mean_fit_time"]), fitted.n_splits_)
-    if "dropped" in results:
-        folds = [results[f"split{k}_test_{metric}"] for k in range(fitted.n_splits_)]
-        n_fits = np.where(results["dropped"], np.maximum(1, np.isfinite(folds).sum(axis=0)), n_fits)
-    return n_fits * (results["mean_fit_time"] + results["mean_score_time"])
+    if "mean_fit_time" in table.columns:
+        return table.seconds
+    if not hasattr(fitted, "seconds_"):
+        raise ValueError("This selector is from a release that kept no times. Fit it again.")
+    return fitted.seconds_
 
 
-def _zoom_to_the_better(ax: Any) -> None:
-    """Show the better part of every search on the axes."""
-    runs = [
-        np.ma.filled(c.get_offsets()[:, 1], np.nan) for c in ax.collections if c.get_gid() == _DOTS
-    ]
-    runs = [scores[np.isfinite(scores)] for scores in runs if np.isfinite(scores).any()]
+def _best_so_far(table: Candidates) -> Array:
+    """Return after each row the best score so far, at the largest size that has one."""
+    reached = np.maximum.accumulate(np.where(np.isnan(table.means), 0, table.sizes))
+    best = np.full(len(table), np.nan)
+    for size in np.unique(reached):
+        at_size = np.fmax.accumulate(np.where(table.sizes == size, table.means, np.nan))
+        best[reached == size] = at_size[reached == size]
+    return best
+
+
+def _zoom_to_the_better(ax: Axes) -> None:
+    """Show the better part of every search on the axes, and mark the dots that this cuts off."""
+    for stale in [line for line in ax.lines if line.get_gid() == _CUT_OFF]:
+        stale.remove()
+    clouds = [dots for dots in ax.collections if dots.get_gid() == _DOTS]
+    points = [np.ma.filled(dots.get_offsets(), np.nan).T for dots in clouds]
+    runs = [scores[np.isfinite(scores)] for _, scores in points if np.isfinite(scores).any()]
     if not runs:
         return
     best, worst = max(map(np.max, runs)), min(map(np.min, runs))
     # A run's best quarter sets the scale, or where that ties, its first score below the best.
     reach = max(best - min(np.quantile(s, 0.75), s[s < s.max()].max(initial=-np.inf)) for s in runs)
     low = max(worst, best - 3 * reach)
-    if low < best:
-        ax.set_ylim(low - 0.05 * (best - low), best + 0.05 * (best - low))
+    if low >= best:
+        return
+    bottom = low - 0.05 * (best - low)
+    ax.set_ylim(bottom, best + 0.05 * (best - low))
+    for run, (dots, (spent, scores)) in enumerate(zip(clouds, points, strict=True)):
+        if len(below := spent[scores < bottom]):
+            ax.plot(
+                below,
+                np.full(len(below), 0.015 + 0.025 * run),
+                "v",
+                transform=ax.get_xaxis_transform(),  # so that they stay on the edge
+                color=np.asarray(dots.get_facecolor())[0, :3],
+                markersize=5,
+                gid=_CUT_OFF,
+            )
 
 
-def _is_linear(search: Any, name: str) -> bool:
-    """Tell a parameter that is drawn evenly, and may come close to 0 by chance."""
-    space = getattr(search, "param_distributions", [])
-    given = [branch.get(name) for branch in ([space] if isinstance(space, Mapping) else space)]
-    return any(
-        getattr(getattr(g, "dist", None), "name", "") in ("uniform", "randint") for g in given
-    )
-
-
-def _lay_out(ax: Any, values: list[Any], linear: bool) -> Array:
+def _lay_out(ax: Axes, values: list[Any], ranges: list[Range]) -> Array:
     """Set up the x axis for a parameter's values, and return their places on it."""
     numeric = [isinstance(value, Real) and not isinstance(value, bool) for value in values]
-    if all(numeric):
-        places = np.array(values, float)
-        if not linear and places.min() > 0 and places.max() >= 100 * places.min():
+    if all(numeric) and np.isfinite(places := np.array(values, float)).all():
+        ranges = [given for given in ranges if len(given.numbers)]
+        if any(given.is_log for given in ranges) and all(g.numbers[0] > 0 for g in ranges):
             ax.set_xscale("log")
+        else:
+            ax.locator_params("x", integer=all(given.is_whole for given in ranges))
+        for bound in {min(g.bounds[0] for g in ranges), max(g.bounds[1] for g in ranges)}:
+            if math.isfinite(bound) and (bound > 0 or ax.get_xscale() == "linear"):
+                whole_height = ax.get_xaxis_transform()
+                ax.plot([bound] * 2, [0, 1], "--", color="0.55", lw=1, transform=whole_height)
         return places
     texts = [f"{v:.4g}" if number else str(v) for v, number in zip(values, numeric, strict=True)]
     order = sorted(
         range(len(values)), key=lambda i: (0, values[i]) if numeric[i] else (1, texts[i])
     )
     labels = list(dict.fromkeys(texts[i] for i in order))
-    slanted = {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 30 else {}
-    ax.set_xticks(range(len(labels)), [textwrap.fill(label, 24) for label in labels], **slanted)
+    slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 30 else {}
+    wrapped = [textwrap.fill(label, 24) for label in labels]
+    ax.set_xticks(range(len(labels)), wrapped, parse_math=False, **slanted)
     ax.set_xlim(-0.5, len(labels) - 0.5)
     return np.array([labels.index(text) for text in texts])
 
 
-def _mark(ax: Any, x: Any, y: Any, label: str | None = None) -> None:
+def _mark(ax: Axes, x: ArrayLike, y: ArrayLike, label: str | None = None) -> None:
     ax.scatter(x, y, marker="*", s=160, color="crimson", edgecolors="white", zorder=3, label=label)
