@@ -1,7 +1,8 @@
 """The named strategies, each composed from `skgwo.operators`.
 
 Call one to change its constants: ``gwo_minimize(f, bounds, strategy=regwo(index=2))``.
-The paper presets are faithful, bias included; `guided` and `adaptive` are our own.
+The paper presets are our readings of their papers, bias included; `guided` and `adaptive` are
+our own.
 """
 
 import math
@@ -183,7 +184,10 @@ def rgwof(index: float = 1.5, threshold: float = 0.05) -> Strategy:
 
 def egwo() -> Strategy:
     """GWO with an equilibrium pool (Sun et al. 2022)."""
-    return Strategy(steps=(op.Hunt(op.EitherOf(op.Encircle(), op.EquilibriumPool())),))
+    # The doubled step and greedy selection are the Equilibrium Optimizer's. The paper's
+    # equations have neither, but its tables need both; see docs/variants.md.
+    move = op.EitherOf(op.Encircle(), op.EquilibriumPool(amplitude=2.0))
+    return Strategy(steps=(op.GreedyHunt(move),))
 
 
 def mgwo() -> Strategy:

@@ -15,6 +15,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from skgwo._compat.trial_files import as_released
 from skgwo._shared import Array
 from skgwo.benchmarks._csv.format import digests_in
 from skgwo.benchmarks._csv.records import Record
@@ -150,9 +151,9 @@ def _kind(solver: Runnable) -> str:
     if isinstance(solver, Rival):
         return next(name for name, rival in RIVALS.items() if rival == solver)
     if isinstance(solver, Strategy):
-        return f"strategy:{_checksum(solver)}"
+        return f"strategy:{_checksum(as_released(repr(solver)))}"
     if isinstance(solver, partial):
-        return f"function:{_checksum((solver.args, sorted(solver.keywords.items())))}"
+        return f"function:{_checksum(repr((solver.args, sorted(solver.keywords.items()))))}"
     return "function"
 
 
@@ -205,5 +206,5 @@ def _word(name: str) -> str:
     return "-".join([*name.split()[:2], *re.findall(r"\d+", name)])
 
 
-def _checksum(value: object) -> str:
-    return f"{zlib.crc32(_ADDRESS.sub('', repr(value)).encode()):08x}"
+def _checksum(text: str) -> str:
+    return f"{zlib.crc32(_ADDRESS.sub('', text).encode()):08x}"

@@ -86,6 +86,12 @@ def test_published_figures_reproduce(paper, table, problem, runs, monkeypatch):
     assert cell["telling"] is (paper != "co-gwo")  # classic GWO finds the deepest hole as well
 
 
+def test_egwo_reaches_the_published_rosenbrock():
+    # Published: 23.8, with a std of 1.3. The paper's equations as printed end at about 27.4.
+    [trial] = compare(["egwo"], "rosenbrock", maxiter=5000, pack_size=30, runs=1).trials
+    assert trial.fun == pytest.approx(23.8, abs=2 * 1.3)
+
+
 def test_fe_gwo_reaches_the_published_welded_beam():
     [trial] = compare(["fe-gwo"], "rw_welded_beam", maxiter=1000, pack_size=50, runs=1).trials
     assert trial.fun == pytest.approx(1.670, rel=2e-3)

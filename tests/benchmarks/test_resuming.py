@@ -264,3 +264,11 @@ def test_a_file_without_digests_is_checked_by_its_points_and_a_repeat(path):
         compare(["gwo"], [replace(PROBLEMS[1], bounds=np.array([(-500, 500)] * 2))], **options)
     with pytest.warns(UserWarning, match="has a fraction where sphere needs an integer"):
         compare([uniform], [replace(PROBLEMS[1], integrality=np.ones(2, bool))], **options)
+
+
+def test_trials_of_a_preset_that_was_corrected_since_are_kept_with_a_warning(path):
+    path.write_bytes((DATA / "v2-regwo-by-0.2.0.csv").read_bytes())
+    with pytest.warns(UserWarning, match="may be stale") as said:
+        results = compare(["regwo", "regwo(index=2)"], PROBLEMS[1:], maxfev=60, runs=1, csv=path)
+    assert len(said) == 2
+    assert results.trials == Comparison.from_csv(DATA / "v2-regwo-by-0.2.0.csv").trials

@@ -257,7 +257,8 @@ def test_acceptance_rules():
     assert op.logistic_acceptance(mutant, wolves([0], [np.inf]), 1) == 1
 
 
-def test_equilibrium_pool():
+@pytest.mark.parametrize("amplitude", [1, 2])
+def test_equilibrium_pool(amplitude):
     pack, twin = make_pack(n=12)
     x, pool = pack.wolves.x, [*pack.leaders.x, pack.leaders.x.mean(axis=0)]
     picks, size, coin = twin.integers(4, size=12), twin.random(12), twin.random(12)
@@ -265,11 +266,18 @@ def test_equilibrium_pool():
     expected = np.zeros(x.shape)
     for i, j in np.ndindex(x.shape):
         e, g = pool[picks[i]][j], size[i] if coin[i] < 0.5 else 0
-        F = sign[i, j] * (math.exp(-lam[i, j] * 0.75**0.25) - 1)
+        F = amplitude * sign[i, j] * (math.exp(-lam[i, j] * 0.75**0.25) - 1)
         expected[i, j] = (
             e + (x[i, j] - e) * F + g * (e - lam[i, j] * x[i, j]) * F / lam[i, j] * (1 - F)
         )
-    assert_allclose(op.EquilibriumPool()(pack, x), expected)
+    assert_allclose(op.EquilibriumPool(amplitude=amplitude)(pack, x), expected)
+
+
+def test_a_greedy_hunt_keeps_the_better_position():
+    pack, _ = make_pack(n=3, dim=1)
+    pack.wolves = wolves([1, 2, 3], [5, 5, 5])
+    op.GreedyHunt().absorb(pack, wolves([7, 8, 9], [4, 5, 6]))
+    assert (pack.wolves.x.ravel().tolist(), pack.wolves.f.tolist()) == ([7, 2, 3], [4, 5, 5])
 
 
 def test_one_coin_decides_for_the_whole_pack():

@@ -1,1 +1,1 @@
-"""The operators of the published algorithms, faithful to their papers and programs."""
+"""The operators of the published algorithms, as we read their papers and programs."""

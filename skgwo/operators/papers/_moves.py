@@ -60,12 +60,17 @@ class EquilibriumPool:
     ----------
     generation_probability : float, default=0.5
         The chance that a wolf's move includes the generation term.
+    amplitude : float, default=1
+        A factor on the exponential term ``F``. REGWO's equations have none, but its tables fit
+        2, as in the Equilibrium Optimizer from which it takes this move.
     """
 
     generation_probability: float = 0.5
+    amplitude: float = 1.0
 
     def __post_init__(self) -> None:
         check_number("generation_probability", self.generation_probability, 0, 1)
+        check_number("amplitude", self.amplitude, 0)
 
     def __call__(self, pack: Pack, x: Array) -> Array:
         rng, s, n = pack.rng, pack.progress, len(x)
@@ -73,8 +78,8 @@ class EquilibriumPool:
         target = pool[rng.integers(4, size=n)]
         generation = rng.random((n, 1)) * (rng.random((n, 1)) < self.generation_probability)
         turnover = 1 - rng.random(x.shape)
-        sign = np.where(rng.random(x.shape) < 0.5, -1.0, 1.0)
-        pull = sign * np.expm1(-turnover * (1 - s) ** s)
+        signed = np.copysign(self.amplitude, rng.random(x.shape) - 0.5)
+        pull = signed * np.expm1(-turnover * (1 - s) ** s)
         return (
             target
             + (x - target) * pull
@@ -136,6 +141,15 @@ class Hunt(Step):
 
     def _moved(self, pack: Pack, x: Array) -> Array:
         return self.repair(pack.box, self.move(pack, x), x)
+
+
+@dataclass(frozen=True)
+class GreedyHunt(Hunt):
+    """Move a wolf only if its new position is better. The parameters are those of `Hunt`."""
+
+    def absorb(self, pack: Pack, found: Wolves) -> None:
+        better = found.beats(pack.wolves)
+        pack.wolves = pack.wolves.replace(better, found[better])
 
 
 @dataclass(frozen=True)
