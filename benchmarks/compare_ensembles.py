@@ -40,6 +40,10 @@ CLASSIFIERS = [
     {"model": [LogisticRegression()], "model__C": loguniform(1e-3, 100)},
     {"model": [KNeighborsClassifier()], "model__n_neighbors": randint(3, 60)},
 ]
+# With a rare class, whether to weight the classes is searched too.
+WEIGHTS = {"model__class_weight": [None, "balanced"]}
+WEIGHTED = [CLASSIFIERS[0] | WEIGHTS, CLASSIFIERS[1] | WEIGHTS, CLASSIFIERS[2]]
+WEIGHTED_SVC = [{"model": [SVC()], **KERNEL, **WEIGHTS}]
 MSE, LOG_LOSS, ACCURACY = "neg_mean_squared_error", "neg_log_loss", "accuracy"
 TASKS = {
     "concrete, LightGBM, MSE": (REGRESSORS[:1], MSE),
@@ -51,20 +55,35 @@ TASKS = {
     "credit, LightGBM, error rate": (CLASSIFIERS[:1], ACCURACY),
     "cells, three families, error rate": (CLASSIFIERS, ACCURACY),
     "digits, SVC, error rate": ([{"model": [SVC()], **KERNEL}], ACCURACY),
+    "churn, LightGBM, balanced accuracy": (WEIGHTED[:1], "balanced_accuracy"),
+    "lending club, three families, balanced accuracy": (WEIGHTED, "balanced_accuracy"),
+    "attrition, three families, F1": (WEIGHTED, "f1"),
+    "churn, SVC, F1": (WEIGHTED_SVC, "f1"),
+    "churn, three families, average precision": (WEIGHTED, "average_precision"),
+    "attrition, SVC, average precision": (WEIGHTED_SVC, "average_precision"),
+    "lending club, LightGBM, ROC AUC": (WEIGHTED[:1], "roc_auc"),
+    "credit, three families, ROC AUC": (WEIGHTED, "roc_auc"),
 }
+
+
+def split(task, seed):
+    X, y = load(task.partition(",")[0])
+    if TASKS[task][1] not in (MSE, LOG_LOSS, ACCURACY):
+        y = (y == pd.Series(y).value_counts().idxmin()).astype(int)  # the rare class is positive
+    return train_test_split(X, y, train_size=TRAINING_ROWS, random_state=seed)
 
 
 def run(task, seed, n_iter):
     warnings.simplefilter("ignore")  # poor candidates do not converge
     space, scoring = TASKS[task]
-    data = load(task.partition(",")[0])
-    X, X_test, y, y_test = train_test_split(*data, train_size=TRAINING_ROWS, random_state=seed)
+    X, X_test, y, y_test = split(task, seed)
     pipeline = Pipeline([("scale", StandardScaler()), ("model", space[0]["model"][0])])
     options = {"n_iter": n_iter, "cv": 3, "scoring": scoring, "random_state": seed}
     search = GWOSearchCV(pipeline, space, ensemble_size=SIZE, **options).fit(X, y)
     losses, seconds = [], []
     for model in (search.best_estimator_, search.ensemble_):
-        losses.append((scoring == ACCURACY) - get_scorer(scoring)(model, X_test, y_test))
+        perfect = 0 if scoring.startswith("neg_") else 1
+        losses.append(perfect - get_scorer(scoring)(model, X_test, y_test))
         began = time.process_time()
         model.predict(X_test)
         seconds.append(time.process_time() - began)

@@ -20,7 +20,7 @@ MAY_IMPORT = {
     "presets": {"core", "operators"},
     "optimize": {"core", "operators", "presets", "runs", "joblib"},
     "crossval": {"core", "runs", "joblib", "sklearn"},
-    "model_selection": {"core", "presets", "runs", "crossval", "sklearn"},
+    "model_selection": {"core", "presets", "runs", "crossval", "sklearn", "cloudpickle"},
     "feature_selection": {"core", "operators", "presets", "runs", "crossval", "sklearn"},
     "plot": {"core", "optimize", "model_selection", "matplotlib"},
     "benchmarks": {

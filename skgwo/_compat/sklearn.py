@@ -15,7 +15,7 @@ from sklearn.model_selection._validation import _warn_or_raise_about_fit_failure
 from sklearn.utils import _safe_indexing as safe_indexing
 from sklearn.utils._param_validation import Interval, StrOptions, make_constraint
 from sklearn.utils._param_validation import Options as OneOf
-from sklearn.utils.metadata_routing import process_routing
+from sklearn.utils.metadata_routing import _raise_for_params, process_routing
 from sklearn.utils.metaestimators import _safe_split as safe_split
 from sklearn.utils.validation import _check_method_params as check_method_params
 from sklearn.utils.validation import _num_samples as count_rows
@@ -132,6 +132,16 @@ class SearchBase(BaseSearchCV):
 
     def _pick_best(self, metric: str, results: Any) -> Any:
         return self._select_best_index(self.refit, metric, results)
+
+    def _score_model(self, model: Any, X: Any, y: Any, params: dict[str, Any]) -> float:
+        """Do for any model what ``score`` does for ``best_estimator_``."""
+        _raise_for_params(params, self, "score")
+        if get_config()["enable_metadata_routing"]:
+            params = process_routing(self, "score", **params).scorer["score"]
+        if isinstance(self.scorer_, dict):
+            return self.scorer_[self.refit](model, X, y, **params)
+        score = self.scorer_(model, X, y, **params)
+        return score[self.refit] if self.multimetric_ else score
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from sklearn.decomposition import PCA
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import VotingClassifier, VotingRegressor
 from sklearn.exceptions import DataConversionWarning
-from sklearn.linear_model import LogisticRegression, PoissonRegressor
+from sklearn.linear_model import PoissonRegressor
 from sklearn.metrics import mean_absolute_error
 from sklearn.model_selection import (
     FixedThresholdClassifier,
@@ -22,6 +22,7 @@ from sklearn.model_selection import (
 )
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import Pipeline
+from sklearn.random_projection import GaussianRandomProjection
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 from support import FITS, note_fit, outcome
@@ -32,7 +33,7 @@ X, y = make_friedman1(200, 6, random_state=0)
 X_CLASSES, CODES = make_classification(200, 8, n_informative=5, n_classes=3, random_state=0)
 LABELS = np.array(["pear", "fig", "plum"])[CODES]
 TREES = {"min_samples_leaf": range(1, 12), "max_features": [2, 3, 4], "random_state": range(9)}
-SVMS = {"C": np.geomspace(0.3, 30, 9), "gamma": np.geomspace(0.02, 0.5, 9)}
+VIEWS = {"view__random_state": range(8)}
 
 
 class NotedTree(DecisionTreeRegressor):
@@ -41,8 +42,13 @@ class NotedTree(DecisionTreeRegressor):
         return super().fit(X, y, sample_weight=sample_weight)
 
 
+def partly_blind(model):
+    """Each of ``VIEWS`` shows the model half of the data, so averaging is sure to help."""
+    return Pipeline([("view", GaussianRandomProjection(4)), ("model", model)])
+
+
 def search(estimator=None, space=TREES, **options):
-    defaults = {"n_iter": 12, "cv": 3, "random_state": 0, "ensemble_size": 4}
+    defaults = {"n_iter": 8, "cv": 3, "random_state": 0, "ensemble_size": 4}
     return GWOSearchCV(NotedTree() if estimator is None else estimator, space, **defaults | options)
 
 
@@ -96,7 +102,7 @@ def test_probabilities_are_averaged(scoring):
 
 @pytest.mark.parametrize("labels", [CODES, LABELS])
 def test_classifiers_without_probabilities_vote(labels):
-    fitted = search(SVC(), SVMS).fit(X_CLASSES, labels)
+    fitted = search(partly_blind(SVC()), VIEWS).fit(X_CLASSES, labels)
     models, shares = members(fitted, X_CLASSES, labels)
     classes, new = np.unique(labels), 1.3 * X_CLASSES
     votes = np.tensordot(shares, [m.predict(new)[:, None] == classes for m in models], 1)
@@ -107,16 +113,20 @@ def test_classifiers_without_probabilities_vote(labels):
 
 
 def test_decision_functions_are_averaged_for_a_ranking_metric():
-    fitted = search(SVC(), SVMS, scoring="roc_auc").fit(X_CLASSES, CODES > 0)
+    fitted = search(partly_blind(SVC()), VIEWS, scoring="roc_auc").fit(X_CLASSES, CODES > 0)
     models, shares = members(fitted, X_CLASSES, CODES > 0)
     squashed = [np.tanh(model.decision_function(X_CLASSES) / 2) for model in models]
     assert_allclose(fitted.decision_function(X_CLASSES), shares @ squashed, atol=1e-12)
-    assert fitted.score(X_CLASSES, CODES > 0) > 0.9
+    assert fitted.score(X_CLASSES, CODES > 0) > 0.85
 
 
 def test_members_with_and_without_probabilities_mix():
-    space = {"model": [SVC(), LogisticRegression()]}
-    fitted = search(Pipeline([("model", SVC())]), space, n_iter=2).fit(X_CLASSES, LABELS)
+    space = [
+        {"model": [SVC()], "view__random_state": range(4)},
+        {"model": [KNeighborsClassifier(9)], "view__random_state": [4]},
+    ]
+    fitted = search(partly_blind(SVC()), space, n_iter=5, ensemble_size=5).fit(X_CLASSES, LABELS)
+    assert len({type(member[-1]) for member in fitted.ensemble_.estimators_}) == 2
     models, shares = members(fitted, X_CLASSES, LABELS)
     votes = [
         m.predict_proba(X_CLASSES)
@@ -151,7 +161,7 @@ def test_the_choice_is_forward_selection_by_the_metric():
 
 def test_it_costs_only_the_refits_and_changes_nothing_else():
     fitted = search().fit(X, y)
-    assert len(FITS) == 12 * 3 + len(fitted.ensemble_.estimators_)
+    assert len(FITS) == 8 * 3 + len(fitted.ensemble_.estimators_)
     plain = search(ensemble_size=1).fit(X, y)
     assert outcome(fitted) == outcome(plain)
     assert_array_equal(fitted.best_estimator_.predict(X), plain.predict(X))
@@ -229,5 +239,8 @@ def test_members_keep_their_threshold():
 def test_score_works_when_another_metric_steers():
     options = {"scoring": ["accuracy", "roc_auc"], "refit": "roc_auc", "steer_by": "accuracy"}
     assert (
-        search(SVC(), SVMS, **options).fit(X_CLASSES, CODES > 0).score(X_CLASSES, CODES > 0) > 0.9
+        search(partly_blind(SVC()), VIEWS, **options)
+        .fit(X_CLASSES, CODES > 0)
+        .score(X_CLASSES, CODES > 0)
+        > 0.85
     )

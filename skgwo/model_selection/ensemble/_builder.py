@@ -1,38 +1,37 @@
 """A search's ensemble, from the check of its input to the refit of its members."""
 
 import math
-import warnings
-from collections.abc import Callable, Iterable
-from concurrent.futures.process import BrokenProcessPool
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable
 from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
-from sklearn.base import is_classifier, is_regressor
-from sklearn.exceptions import FitFailedWarning
+from sklearn.base import ClassifierMixin, RegressorMixin, is_classifier, is_regressor
+from sklearn.dummy import DummyClassifier, DummyRegressor
+from sklearn.neighbors import KNeighborsClassifier, RadiusNeighborsClassifier
 from sklearn.utils import column_or_1d
 
-from skgwo._compat.sklearn import count_rows
 from skgwo._shared import Array
-from skgwo.crossval import CandidateRecord, Fitter, Search, SearchOptions
+from skgwo.crossval import CandidateRecord, Fitter, Search, SearchOptions, as_indices
 from skgwo.model_selection._metric import SteeringMetric
-from skgwo.model_selection.ensemble._choice import choose_members
+from skgwo.model_selection.ensemble._assembly import Assembler
+from skgwo.model_selection.ensemble._choice import MemberSelection
 from skgwo.model_selection.ensemble._held_out import HeldOutPredictor
-from skgwo.model_selection.ensemble._judge import OutOfFoldScorer
-from skgwo.model_selection.ensemble._votes import (
-    LABELS,
-    MARGINS,
-    VALUES,
-    assemble,
-    final_step,
-    votes_on_codes,
-)
-from skgwo.runs import Dispatcher, Task
+from skgwo.model_selection.ensemble._refit import refit_members
+from skgwo.model_selection.ensemble._scorer import OutOfFoldScorer, try_metric
+from skgwo.model_selection.ensemble._votes import LABELS, MARGINS, VALUES, final_step
 
+# The candidates whose predictions stay in memory.
 _MOST_KEPT = 200
-_SECONDS_TO_CHOOSE, _MOST_OF_THE_TIME = 0.5, 1 / 3
+# A timed search keeps these seconds and calls of the metric for choosing members, but for
+# choosing and refitting together at most this share of its time. All are rough guesses.
+_SECONDS_TO_CHOOSE, _CALLS_TO_CHOOSE, _MOST_OF_THE_TIME = 0.5, 20, 1 / 3
 # The classes whose ``score`` is accuracy or R², as an ensemble's is.
-_PLAIN_SCORES = ("Mixin", "NeighborsClassifier", "DummyClassifier", "DummyRegressor")
+_WITH_PLAIN_SCORE = (
+    *(ClassifierMixin, KNeighborsClassifier, RadiusNeighborsClassifier, DummyClassifier),
+    *(RegressorMixin, DummyRegressor),
+)
 
 
 class EnsembleBuilder:
@@ -41,21 +40,25 @@ class EnsembleBuilder:
     def __init__(
         self, size: int, fitter: Fitter, metric: SteeringMetric, options: SearchOptions, refit: Any
     ) -> None:
-        self._size, self._metric, self._options = size, metric, options
+        self._size, self._steering, self._options, self._refit = size, metric, options, refit
         self._kept: list[CandidateRecord] = []
-        self._check_task(fitter, refit)
-        classes = np.unique(fitter.data.y) if is_classifier(fitter.estimator) else np.empty(0)
-        # The metric that refit names is the one that score() will use.
-        names = {metric.name, refit if isinstance(refit, str) else metric.name}
-        self._methods = set().union(*(self._methods_of(fitter, classes, name) for name in names))
-        fallback = (
-            VALUES if not len(classes) else LABELS if self._methods == {"predict"} else MARGINS
+        self._check_task(fitter)
+        classes = np.empty(0)
+        if is_classifier(fitter.estimator):
+            classes = np.unique(column_or_1d(fitter.data.y))
+        try:
+            self._methods, self._seconds_a_call = try_metric(fitter, classes, self._metric)
+        except (AttributeError, TypeError, KeyError, IndexError) as error:
+            self._refuse(f"scoring needs more than predictions ({error})", "Use another metric")
+        fallback = LABELS if self._methods == {"predict"} else MARGINS
+        self.predictor = HeldOutPredictor(classes, fallback if len(classes) else VALUES)
+        self._assembler = Assembler(
+            classes, self.predictor.fallback, "decision_function" in self._methods
         )
-        self.predictor = HeldOutPredictor(classes, fallback)
 
     def take_in(self, rows: list[CandidateRecord]) -> None:
         """Keep finished rows' predictions while they are among the best, and free the others."""
-        ranked = _best_first({*self._kept, *(row for row in rows if self._has_votes(row))})
+        ranked = self._best_first({*self._kept, *filter(self._can_be_member, rows)})
         self._kept = ranked[:_MOST_KEPT]
         for row in {*ranked, *rows}.difference(self._kept):
             for fit in row.fits.values():
@@ -63,14 +66,15 @@ class EnsembleBuilder:
 
     def rows_to_fit_again(self, stored: list[CandidateRecord]) -> list[CandidateRecord]:
         """Return the leading rows of a checkpoint that was made without an ensemble."""
-        leading = _best_first(row for row in stored if row.is_sound)[: 2 * self._size]
-        return [row for row in leading if not self._has_votes(row)]
+        leading = self._best_first(row for row in stored if row.is_sound)[: 2 * self._size]
+        return [row for row in leading if not self._can_be_member(row)]
 
     def seconds_needed(self, n_workers: int, refit_ratio: float) -> float:
         """Return the time to keep for choosing members, and for refitting all but the best."""
-        others = [_fit_seconds(row) for row in self._kept[1 : self._size]]
-        refits = refit_ratio * max(sum(others) / n_workers, *others, 0.0)
-        return min(_SECONDS_TO_CHOOSE + refits, _MOST_OF_THE_TIME * self._options.deadline.seconds)
+        others = [_refit_seconds(row, refit_ratio) for row in self._kept[1 : self._size]]
+        choosing = _SECONDS_TO_CHOOSE + _CALLS_TO_CHOOSE * self._seconds_a_call
+        most = _MOST_OF_THE_TIME * self._options.deadline.seconds
+        return min(choosing + _side_by_side(others, n_workers), most)
 
     def build(
         self,
@@ -80,88 +84,122 @@ class EnsembleBuilder:
         refit_best: Callable[[], Any],
     ) -> tuple[Any, Array]:
         """Return the fitted ensemble, and the weight in it of each of ``rows``."""
-        fitter, predictor = search.fitter, self.predictor
-        counts = self._choose(search, best)
-        models = [fitter.trainer.unfitted(fitter.estimator, row.candidate) for row in counts]
-        classes = predictor.classes
-        are_codes = classes.dtype.kind in "iu" and np.array_equal(classes, np.arange(len(classes)))
-        on_codes = votes_on_codes(models, predictor.fallback) and not are_codes
+        fitter = search.fitter
         column_or_1d(fitter.data.y, warn=True)  # the members get it flat
-        reuses_best = not on_codes and np.ndim(fitter.data.y) == 1
-        codes = classes if on_codes else None
-        others = [row for row in counts if row is not best or not reuses_best]
-        fitted, best_model = _refit_beside(search, others, codes, refit_best)
-        if reuses_best and (best in counts or not fitted):
-            fitted[best] = best_model
-        elif not fitted:
-            fitted[best] = _refit(best.candidate, codes, fitter)
-        total = sum(counts.get(row, 1) for row in fitted)
-        weights = {row: counts.get(row, 1) / total for row in _best_first(fitted)}
-        members = {f"row_{rows.index(row)}": fitted[row] for row in weights}
-        own = "decision_function" in self._methods
-        ensemble = assemble(
-            members, list(weights.values()), predictor.classes, predictor.fallback, own
+        pool = [best, *(row for row in self._kept if row is not best)]
+        selection = self._selection(search, pool) if best in self._kept else None
+        counts = selection.choose() if selection else Counter([0])
+
+        params = {place: pool[place].candidate for place in counts}
+        models = [fitter.trainer.unfitted(fitter.estimator, p) for p in params.values()]
+        on_codes = self._assembler.needs_codes(models)
+        if not on_codes and np.ndim(fitter.data.y) == 1:
+            del params[0]  # best_estimator_ serves
+        codes = self.predictor.classes if on_codes else None
+        fitted, best_model = refit_members(search, params, codes, refit_best, self._seconds_left)
+        if 0 not in fitted and on_codes:  # the best is no use among members that are on codes
+            fitted, on_codes = {}, False
+        fitted.setdefault(0, best_model)
+        if selection and len(fitted) < len(counts):
+            counts = selection.unless_no_better(Counter({p: counts[p] for p in fitted}))
+
+        weights = {pool[place]: counts[place] / counts.total() for place in sorted(counts)}
+        names = {row: f"row_{rows.index(row)}" for row in weights}
+        ensemble = self._assembler.assemble(
+            {names[pool[place]]: fitted[place] for place in sorted(counts)},
+            list(weights.values()),
+            [names[row] for row in weights if self._has_own_rule(row)],
+            on_codes,
         )
         return ensemble, np.array([weights.get(row, 0.0) for row in rows])
 
-    def _choose(self, search: Search, best: CandidateRecord) -> dict[CandidateRecord, int]:
-        fitter, predictor = search.fitter, self.predictor
-        rows, folds, slack = self._kept, range(len(fitter.folds)), None
-        if len(rows) < 2:
-            return {best: 1}
-        if predictor.fallback == LABELS:
-            slack = float(rows[0].scores.std() / math.sqrt(max(1, len(folds) - 1)))
-        votes = np.array(
-            [np.vstack([predictor.read_votes(r.fits[k]) for k in folds]) for r in rows]
+    def _selection(self, search: Search, pool: list[CandidateRecord]) -> MemberSelection:
+        fitter, best = search.fitter, pool[0]
+        tasks = [best.task(k) for k in range(len(best.scores))]
+        kept = [self.predictor.kept_rows(fitter, task) for task in tasks]
+        n_tested = sum(len(as_indices(fitter.rows_of(task)[1])) for task in tasks)
+        scorer_for = partial(
+            OutOfFoldScorer,
+            fitter,
+            classes=self.predictor.classes,
+            metric=self._metric,
+            with_margins=self._assembler.needs_margins,
         )
-        kept_rows = np.concatenate([predictor.kept_rows(fitter, rows[0].task(k)) for k in folds])
-        judge = OutOfFoldScorer(fitter, kept_rows, predictor.classes, self._metric.name)
-        if "decision_function" in self._methods:
-            judge.methods_used()  # which makes it offer one
-        seconds = search.refit_ratio * np.array(
-            [_fit_seconds(row) * (row is not best) for row in rows]
+        seconds = [_refit_seconds(row, search.refit_ratio) for row in pool]
+
+        def spare_seconds(members: Collection[int]) -> float:
+            others = [seconds[place] for place in members if place]
+            return self._seconds_left() - seconds[0] - _side_by_side(others, search.workers.size)
+
+        return MemberSelection(
+            votes=self._votes(pool),
+            scorer=scorer_for(np.concatenate(kept)),
+            fold_scorers=[scorer_for(rows) for rows in kept],
+            best_scores=self._scores(best) if sum(map(len, kept)) == n_tested else None,
+            of_labels=self.predictor.fallback == LABELS,
+            size=self._size,
+            spare_seconds=spare_seconds,
         )
-        left = self._options.deadline.left if self._options.timed else math.inf
-        left -= search.refit_ratio * _fit_seconds(best)
 
-        def allows(members: set[int]) -> bool:
-            needs = seconds[list(members)]
-            in_time = max(needs.sum() / search.workers.size, needs.max()) <= left
-            return members == {0} or (len(members) <= self._size and in_time)
+    def _votes(self, pool: list[CandidateRecord]) -> Array:
+        """Return the rows' out-of-fold votes, for the methods that the metric calls."""
 
-        counts = choose_members(votes, judge, allows, self._size, slack)
-        return {rows[place]: count for place, count in counts.items()}
+        def read(row: CandidateRecord, by_label: bool) -> Array:
+            reader = self.predictor.read_labels if by_label else self.predictor.read_votes
+            return np.vstack([reader(row.fits[k]) for k in range(len(row.scores))])
 
-    def _has_votes(self, row: CandidateRecord) -> bool:
-        return row.is_sound and all(map(self.predictor.has_votes, row.fits.values()))
+        own_rules = ["predict" in self._methods and self._has_own_rule(row) for row in pool]
+        for_predict = np.array([read(row, own) for row, own in zip(pool, own_rules, strict=True)])
+        if self._methods == {"predict"} or not any(own_rules):
+            return for_predict
+        return np.concatenate([[read(row, False) for row in pool], for_predict], axis=2)
 
-    def _check_task(self, fitter: Fitter, refit: Any) -> None:
+    @property
+    def _metric(self) -> str | None:
+        """The metric that decides: that of ``best_index_``, and of the search's ``score``."""
+        return self._refit if isinstance(self._refit, str) else self._steering.name
+
+    def _scores(self, row: CandidateRecord) -> Array:
+        """Return a row's score on each fold, by the metric that decides."""
+        if self._metric == self._steering.name:
+            return row.scores
+        scores = (row.fits[k].test_scores for k in range(len(row.scores)))
+        return np.array([s[str(self._metric)] if isinstance(s, dict) else s for s in scores])
+
+    def _best_first(self, rows: Iterable[CandidateRecord]) -> list[CandidateRecord]:
+        return sorted(rows, key=lambda row: (-self._scores(row).mean(), row.index))
+
+    def _can_be_member(self, row: CandidateRecord) -> bool:
+        has_votes = row.is_sound and all(map(self.predictor.has_votes, row.fits.values()))
+        return has_votes and bool(np.isfinite(self._scores(row)).all())
+
+    def _has_own_rule(self, row: CandidateRecord) -> bool:
+        return any(map(self.predictor.has_own_rule, row.fits.values()))
+
+    def _seconds_left(self) -> float:
+        return self._options.deadline.left if self._options.timed else math.inf
+
+    def _check_task(self, fitter: Fitter) -> None:
         final = final_step(fitter.estimator)
-        scored_by = next((c.__name__ for c in type(final).__mro__ if "score" in vars(c)), "")
-        if not refit:
+        if not self._refit:
             self._refuse("refit=False leaves nothing to average", "Set refit=True")
+        if final is None or isinstance(final, str):
+            self._refuse(
+                f"the pipeline's last step is the placeholder {final!r}, which does not tell a "
+                "classifier from a regressor",
+                "Put any one of the candidate models there",
+            )
         if not (is_classifier(fitter.estimator) or is_regressor(fitter.estimator)):
             self._refuse("the estimator is neither a classifier nor a regressor", "Use one")
         if fitter.data.y is None:
             self._refuse("it requires y to be passed, but the target y is None", "Pass y")
         if np.shape(fitter.data.y)[1:] not in ((), (1,)):
             self._refuse("y has several columns", "Search for each target by itself")
-        if self._options.scoring is None and not scored_by.endswith(_PLAIN_SCORES):
+        scored_by = next((kind for kind in type(final).__mro__ if "score" in vars(kind)), None)
+        if self._options.scoring is None and scored_by not in _WITH_PLAIN_SCORE:
             self._refuse(
                 f"{type(final).__name__} has a score of its own", "Name a metric in scoring"
             )
-
-    def _methods_of(self, fitter: Fitter, classes: Any, metric: str | None) -> set[str]:
-        rows = np.arange(min(count_rows(fitter.data.X), 100))
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                if len(classes):
-                    rows = np.union1d(rows, np.unique(fitter.data.y, return_index=True)[1])
-                return OutOfFoldScorer(fitter, rows, classes, metric).methods_used()
-        except (AttributeError, TypeError, KeyError, IndexError) as error:
-            self._refuse(f"scoring needs more than predictions ({error})", "Use another metric")
-        except ValueError:  # the metric refuses a perfect model, or the data are at fault
-            return {"predict"}
 
     def _refuse(self, cause: str, fix: str) -> NoReturn:
         raise ValueError(
@@ -169,48 +207,9 @@ class EnsembleBuilder:
         )
 
 
-def _refit(candidate: dict[str, Any], codes: Array | None, fitter: Fitter) -> Any:
-    """Fit a member on all the rows; with ``codes``, on each label's place among them."""
-    y = np.ravel(fitter.data.y) if np.ndim(fitter.data.y) > 1 else fitter.data.y
-    y = y if codes is None else codes.searchsorted(y)
-    return fitter.refit(candidate, fitter.data._replace(y=y))
+def _refit_seconds(row: CandidateRecord, refit_ratio: float) -> float:
+    return refit_ratio * sum(fit.fit_time for fit in row.fits.values()) / len(row.fits)
 
 
-def _refit_or_error(candidate: dict[str, Any], codes: Array | None, fitter: Fitter) -> Any:
-    try:
-        return _refit(candidate, codes, fitter)
-    except Exception as error:
-        return error
-
-
-def _refit_beside(
-    search: Search, rows: list[CandidateRecord], codes: Array | None, refit_best: Callable[[], Any]
-) -> tuple[dict[CandidateRecord, Any], Any]:
-    """Fit rows on the workers, while this process fits the best candidate."""
-    tasks, fitted = (
-        (Task(row.index, partial(_refit_or_error, row.candidate, codes)) for row in rows),
-        {},
-    )
-    with Dispatcher(search.workers, lambda _: next(tasks, None)) as outcomes:
-        outcomes.fill()
-        best_model = refit_best()
-        for outcome in outcomes:
-            row, model = search.store.rows[outcome.key], outcome.value
-            if outcome.death is not None:
-                model = BrokenProcessPool(f"{row.candidate} killed its worker.")
-            if not isinstance(model, Exception):
-                fitted[row] = model
-            elif search.fitter.error_score == "raise":
-                raise model
-            else:
-                message = f"A member is left out of the ensemble, since its refit failed: {model!r}"
-                warnings.warn(message, FitFailedWarning, stacklevel=2)
-    return fitted, best_model
-
-
-def _best_first(rows: Iterable[CandidateRecord]) -> list[CandidateRecord]:
-    return sorted(rows, key=lambda row: (-row.scores.mean(), row.index))
-
-
-def _fit_seconds(row: CandidateRecord) -> float:
-    return sum(fit.fit_time for fit in row.fits.values()) / len(row.fits)
+def _side_by_side(seconds: list[float], n_workers: int) -> float:
+    return max([sum(seconds) / n_workers, *seconds])

@@ -1,4 +1,9 @@
-"""Out-of-fold predictions, on a bounded sample of each fold's test rows."""
+"""Out-of-fold predictions, on a bounded sample of each fold's test rows.
+
+`FitResult.held_out` is a list of text: the kind of votes, the votes, how they are packed, and the
+predicted classes if those are not always the ones with the most votes. Formats 1 and 2 of the
+checkpoint have only the first two.
+"""
 
 import base64
 import zlib
@@ -6,13 +11,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from skgwo._compat.sklearn import safe_split
 from skgwo._shared import Array
 from skgwo.crossval import FitResult, FitTask, Fitter, as_indices
-from skgwo.model_selection.ensemble._votes import PROBABILITIES, VALUES, kind_of, votes_of
+from skgwo.model_selection.ensemble._votes import LABELS, PROBABILITIES, VALUES, kind_of, votes_of
 
+# A candidate's limits, which bound memory and the checkpoint. Stored votes rely on them.
 _MOST_ROWS, _MOST_NUMBERS = 20_000, 100_000
+# With many classes, votes are stored in half the space, as logarithms of their ratio to the
+# largest. That keeps three digits of a tiny probability, and of the gap between two close ones.
+_PLAIN, _LOG_RATIOS = "plain", "log ratios"
 
 
 @dataclass(frozen=True)
@@ -25,16 +35,20 @@ class HeldOutPredictor:
     def __call__(self, fitter: Fitter, model: Any, task: FitTask) -> list[str] | None:
         if task.index is None:
             return None
-        train = as_indices(fitter.rows_of(task)[0])
+        train, kind = as_indices(fitter.rows_of(task)[0]), kind_of(model, self.fallback)
         try:
             X, _ = safe_split(model, fitter.data.X, None, self.kept_rows(fitter, task), train)
-            votes = votes_of(model, X, self.classes, self.fallback)
+            votes = votes_of(model, X, self.classes, kind)
+            labels = "" if kind in (VALUES, LABELS) else self._own_labels(model, X, votes)
         except Exception:  # it keeps its score, and cannot be a member
             if fitter.error_score == "raise":
                 raise
             return None
-        text = base64.b64encode(zlib.compress(votes.astype(self._dtype).tobytes(), 1)).decode()
-        return [kind_of(model, self.fallback), text]
+        if len(self.classes) <= 2:
+            return [kind, _pack(votes, self._plain_type), _PLAIN, labels]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = np.log(votes / votes.max(axis=1, keepdims=True))
+        return [kind, _pack(ratios, "<f2"), _LOG_RATIOS, labels]
 
     def kept_rows(self, fitter: Fitter, task: FitTask) -> Array:
         """Return evenly spaced test rows, and one of each class so that no metric lacks it."""
@@ -52,11 +66,41 @@ class HeldOutPredictor:
         """Tell whether a fit has what this search averages; a stored one may not."""
         return fit.held_out is not None and fit.held_out[0] in (self.fallback, PROBABILITIES)
 
+    def has_own_rule(self, fit: FitResult) -> bool:
+        """Tell whether the model predicted some class that did not have its most votes."""
+        return fit.held_out is not None and bool(_parts(fit)[3])
+
     def read_votes(self, fit: FitResult) -> Array:
-        assert fit.held_out is not None
-        numbers = np.frombuffer(zlib.decompress(base64.b64decode(fit.held_out[1])), self._dtype)
-        return numbers.reshape(-1, max(1, len(self.classes)))
+        _, text, packing, _ = _parts(fit)
+        width = max(1, len(self.classes))
+        if packing == _PLAIN:
+            return _unpack(text, self._plain_type).reshape(-1, width)
+        return special.softmax(_unpack(text, "<f2").reshape(-1, width).astype("f4"), axis=1)
+
+    def read_labels(self, fit: FitResult) -> Array:
+        """Return a whole vote for each predicted class."""
+        text = _parts(fit)[3]
+        places = _unpack(text, "<u4") if text else self.read_votes(fit).argmax(axis=1)
+        return (places[:, None] == np.arange(len(self.classes))).astype("f4")
+
+    def _own_labels(self, model: Any, X: Any, votes: Array) -> str:
+        places = votes_of(model, X, self.classes, LABELS).argmax(axis=1)
+        is_a_top_class = np.isclose(votes[np.arange(len(votes)), places], votes.max(axis=1))
+        return "" if is_a_top_class.all() else _pack(places, "<u4")
 
     @property
-    def _dtype(self) -> str:
+    def _plain_type(self) -> str:
         return "<f8" if self.fallback == VALUES else "<f4"
+
+
+def _parts(fit: FitResult) -> list[str]:
+    assert fit.held_out is not None
+    return [*fit.held_out, _PLAIN, ""][:4]
+
+
+def _pack(numbers: Array, dtype: str) -> str:
+    return base64.b64encode(zlib.compress(numbers.astype(dtype).tobytes(), 1)).decode()
+
+
+def _unpack(text: str, dtype: str) -> Array:
+    return np.frombuffer(zlib.decompress(base64.b64decode(text)), dtype)
