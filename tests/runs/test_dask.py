@@ -170,16 +170,29 @@ def test_a_limit_holds_after_another_search_ended_and_the_worker_comes_back(clie
     assert len(before - now) == 1
 
 
-def test_a_search_inside_a_task_works_but_refuses_a_timeout(client):
-    def fit(search, X, y):
-        with joblib.parallel_config("dask"):
-            return search.fit(X, y)
+def test_a_search_inside_a_task_keeps_its_timeout_and_its_own_worker(client, gate):
+    def fit(search, X, y, at_home=False):
+        home = distributed.get_worker().address
+        with joblib.parallel_config("dask", workers=[home] if at_home else None):
+            return home, search.fit(X, y)
+
+    def run_limited_task():
+        with joblib.parallel_config("dask"), choose_workers(-1, None, isolate=True) as workers:
+            for _ in range(2):
+                workers.submit(None, lambda _: distributed.get_worker().address, limit=600)
+            return distributed.get_worker().address, {workers.wait().value for _ in range(2)}
 
     client.wait_for_workers(2)
-    nested = client.submit(fit, search(Ridge(), n_iter=3), X, y).result()
+    before = client.nthreads()
+    _, nested = client.submit(fit, search(Ridge(), n_iter=3, fit_timeout=600), X, y).result()
     assert outcome(nested) == outcome(search(Ridge(), n_iter=3).fit(X, y))
-    with pytest.raises(ValueError, match=r"fit_timeout.*is a Dask task"):
-        client.submit(fit, search(Ridge(), fit_timeout=9), X, y).result()
+    home, used = client.submit(run_limited_task).result()
+    assert home not in used
+    hang = gate.task()
+    hanging = search(Ridge(), fit_timeout=0.01, scoring=lambda *_: hang(None))
+    with pytest.raises(RuntimeError, match="fit_timeout cannot be kept"):
+        client.submit(fit, hanging, X, y, at_home=True).result()
+    assert client.nthreads() == before
 
 
 def test_an_adaptive_cluster_grows_from_nothing_and_gives_the_serial_rows(tmp_path):

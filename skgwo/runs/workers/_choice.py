@@ -38,7 +38,7 @@ def _workers_for(parallel: Parallel, payload: Any, isolate: bool) -> Workers:
     if joblib.is_dask(backend):
         from skgwo.runs.workers._dask import DaskWorkers
 
-        return DaskWorkers(payload, backend)
+        return DaskWorkers(payload, backend, must_end_tasks=isolate)
     is_loky = isinstance(backend, joblib.LokyBackend) and (isolate or _keeps_lokys_hooks(backend))
     uses_threads = getattr(backend, "uses_threads", False)
     if not (is_loky or uses_threads or parallel.n_jobs == 1):

@@ -13,11 +13,11 @@ import uuid
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
-from weakref import WeakValueDictionary
+from weakref import WeakSet, WeakValueDictionary
 
 from distributed import Future, KilledWorker, LocalCluster, SpecCluster, get_client, get_worker
 from distributed.comm import resolve_address
@@ -62,6 +62,8 @@ class _Attempt:
     since: float = 0.0
     #: Whether we restarted its worker, because of another task.
     is_evicted: bool = False
+    #: Whether a search was running as a task on the same worker, which a restart would end.
+    is_beside_search: bool = False
 
 
 class _Restrictions:
@@ -97,7 +99,7 @@ class DaskWorkers(Workers):
 
     survives_crashes = True
 
-    def __init__(self, payload: Any, backend: Any) -> None:
+    def __init__(self, payload: Any, backend: Any, must_end_tasks: bool) -> None:
         super().__init__(backend.effective_n_jobs(-1), payload)  # which waits for a first worker
         self._backend, self._client = backend, backend.client
         self._options = dict(backend.submit_kwargs)
@@ -118,8 +120,11 @@ class DaskWorkers(Workers):
         #: The names of all workers seen, and of those that crashed or that we restarted.
         self._names: dict[str, object] = {}
         self._fallen: set[object] = set()
+        #: The worker that this search runs on, if it is itself a task.
+        self._home = _own_address()
+        self._avoided = self._home if must_end_tasks else None
         self._find_first_workers()
-        if _is_inside_task():
+        if self._home and not must_end_tasks:  # `_end` can fail here, so we do not offer it
             self.cannot_end = "this search is a Dask task, and restarting a worker could end it"
         elif not all(details.get("nanny") for details in self._workers.values()):
             self.cannot_end = "a Dask worker without a nanny cannot be restarted"
@@ -127,11 +132,14 @@ class DaskWorkers(Workers):
     def _open(self) -> None:
         self._data = _Opaque(self._payload, pickled_size(self._payload) or 0)
         self._client.subscribe_topic(self._topic, _note_start)
-        self._resources = ExitStack()
-        self._resources.enter_context(self._backend.retrieval_context())  # when nested in a task
+        self._retrieval = self._backend.retrieval_context()  # frees our thread, if we are a task
+        self._retrieval.__enter__()
+        if self._home:
+            _searches_here.add(self)
 
     def _close(self, failed: bool) -> None:
-        with self._resources, suppress(Exception):  # the cluster may be going down
+        _searches_here.discard(self)
+        with suppress(Exception):  # the cluster may be going down
             running = [attempt for attempt in self._abandoned if _is_pending(attempt.future)]
             for attempt in running:
                 if failed:  # this process may be about to end, and then nobody would watch it
@@ -145,6 +153,8 @@ class DaskWorkers(Workers):
             for restart in list(self._restarts.values()):
                 restart.join()
             self._reopen_fallen()
+        if not failed:  # as in joblib; leaving it waits for a free thread, which may never come
+            self._retrieval.__exit__(None, None, None)
 
     # Placing jobs.
 
@@ -236,13 +246,23 @@ class DaskWorkers(Workers):
 
     def _end(self, job: Job) -> None:
         attempt = self._placed.pop(job)
+        if self._home and attempt.is_beside_search:
+            raise RuntimeError(
+                f"fit_timeout cannot be kept: a fit has run for over {job.limit:g} seconds, but "
+                f"restarting Dask worker {attempt.address} would also end a search that runs there "
+                "as a task. Restart it yourself, and run the searches outside the cluster's tasks."
+            )
         if not attempt.is_evicted:
             self._restart(attempt.address)
 
     def _abandon(self, job: Job) -> None:
         """Dask cannot stop a running task. It may finish, unless it exceeds its limit."""
         attempt = self._placed.pop(job, None)
-        if attempt and job.seconds_left < math.inf:
+        if (
+            attempt
+            and job.seconds_left < math.inf
+            and not (self._home and attempt.is_beside_search)
+        ):
             self._abandoned.append(attempt)
         elif attempt and attempt.future:
             attempt.future.cancel()
@@ -302,6 +322,8 @@ class DaskWorkers(Workers):
                 and not self._is_restarting(address)
             }
         )
+        if self._avoided in self._workers and len(self._workers) > 1:
+            del self._workers[self._avoided]
         self._names |= {address: details["name"] for address, details in everyone.items()}
         self._copies = {a: copy for a, copy in self._copies.items() if a in everyone}
         for job, attempt in self._placed.items():
@@ -336,14 +358,6 @@ def _is_pending(future: Future | None) -> bool:
     return future is not None and not future.done()
 
 
-def _is_inside_task() -> bool:
-    try:
-        get_worker()
-    except ValueError:
-        return False
-    return True
-
-
 def _attempts_on(address: str) -> list[_Attempt]:
     """Return the unfinished attempts of all searches that are on a worker, or queued for it."""
     with _attempts_lock:
@@ -351,11 +365,11 @@ def _attempts_on(address: str) -> list[_Attempt]:
     return [a for a in attempts if a.address == address and _is_pending(a.future)]
 
 
-def _note_start(event: tuple[float, tuple[str, str, list[str]]]) -> None:
+def _note_start(event: tuple[float, tuple[str, str, list[str], bool]]) -> None:
     """Start a task's clock. Time in a queue, or on a worker that was retired, does not count."""
-    when, (key, address, beside) = event
+    when, (key, address, beside, is_beside_search) = event
     if attempt := _attempts.get(key):
-        attempt.address, attempt.since = address, when
+        attempt.address, attempt.since, attempt.is_beside_search = address, when, is_beside_search
         if not attempt.is_evicted:
             attempt.job.started, attempt.job.shared = time.monotonic(), bool(beside)
     for other in beside:
@@ -366,6 +380,7 @@ def _note_start(event: tuple[float, tuple[str, str, list[str]]]) -> None:
 # All that follows runs in a worker.
 
 _running_here: set[str] = set()
+_searches_here: WeakSet[DaskWorkers] = WeakSet()
 
 
 @dataclass(frozen=True)
@@ -382,8 +397,9 @@ def _call(task: _Opaque, data: _Opaque) -> _Result:
 def _run(topic: str, key: str, call: Callable[[Any], Any], payload: Any) -> _Result:
     _running_here.add(key)
     try:
+        news = key, _own_address(), list(_running_here - {key}), bool(_searches_here)
         # This waits for the scheduler's answer, since the call may crash or never let go.
-        get_client().log_event(topic, (key, _own_address(), list(_running_here - {key})))
+        get_client().log_event(topic, news)
         start = time.perf_counter()
         with parallel_config("dask"):
             return _Result(call(payload), time.perf_counter() - start)
@@ -393,5 +409,8 @@ def _run(topic: str, key: str, call: Callable[[Any], Any], payload: Any) -> _Res
         _running_here.discard(key)
 
 
-def _own_address() -> str:
-    return get_worker().address
+def _own_address() -> str | None:
+    """Return the address of the worker whose task this is, or None outside a task."""
+    with suppress(ValueError):
+        return get_worker().address
+    return None
