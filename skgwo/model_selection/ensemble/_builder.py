@@ -90,7 +90,7 @@ class EnsembleBuilder:
         selection = self._selection(search, pool) if best in self._kept else None
         counts = selection.choose() if selection else Counter([0])
 
-        params = {place: pool[place].candidate for place in counts}
+        params = {place: pool[place].candidate for place, _ in counts.most_common()}
         models = [fitter.trainer.unfitted(fitter.estimator, p) for p in params.values()]
         on_codes = self._assembler.needs_codes(models)
         if not on_codes and np.ndim(fitter.data.y) == 1:

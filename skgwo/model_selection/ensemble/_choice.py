@@ -110,6 +110,9 @@ class MemberSelection:
         return len(members) <= self.size and self._affordable_calls(members) >= 0
 
     def _affordable_calls(self, members: Collection[int]) -> float:
-        """Return how often there is time to call the metric, before the final comparison."""
-        n_kept_back = len(self.fold_scorers) * (2 if self.best_scores is None else 1)
+        """Return how often there is time to call the metric.
+
+        The final comparison's calls are kept back, and one more in case those run long.
+        """
+        n_kept_back = len(self.fold_scorers) * (2 if self.best_scores is None else 1) + 1
         return self.spare_seconds(set(members)) / (self.scorer.seconds_a_call or 1e-9) - n_kept_back
