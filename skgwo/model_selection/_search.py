@@ -131,6 +131,8 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
     best_index_ : int
     best_score_ : float
         The best of many noisy means, and so an optimistic estimate for new data.
+    param_importances_ : dict
+        Each parameter's share of the score's variance. `summary` puts the result in words.
     scorer_ : callable or dict
     n_splits_ : int
     refit_time_ : float

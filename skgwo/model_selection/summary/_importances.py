@@ -26,7 +26,7 @@ _MOST_ROWS, _MOST_WORK = 200, 250_000
 # Rough guesses, all three: the rows beyond one a parameter without which there are no shares,
 # the rows for each parameter below which the shares are called rough, and the share of the
 # variance that the surrogate must predict for them to be more than noise.
-_SPARE_ROWS, _ROWS_EACH, _LEAST_EXPLAINED = 4, 5, 0.25
+_SPARE_ROWS, _ROWS_EACH, _LEAST_EXPLAINED = 4, 10, 0.25
 # A score is wild if it trails the best this many times further than the next better one does.
 # Also a rough guess.
 _WILD_LEAP = 20
