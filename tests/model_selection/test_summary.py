@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from long_runs import X, y
-from scipy.stats import expon, loguniform, norm, sem, uniform
+from scipy.stats import dirichlet, expon, loguniform, norm, sem, uniform
 from sklearn import config_context
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import ElasticNet, Ridge
@@ -277,6 +277,15 @@ def test_many_failures_are_traced_to_their_setting(error_score):
     search = hill_search(space, Hill(fail_above=0.5), n_iter=8, error_score=error_score)
     assert "4 of 8 candidates failed: 4 of the 4 with a >= 0.7" in said(search.fit(HILL_X))
     assert "The commonest error: ValueError: a is too large." in said(search)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [iter([1, 2]), [np.ones(2), {"x": 1}, len, np.inf, 10**400], range(10**30), dirichlet([1, 1])],
+)
+def test_unusual_values_have_a_summary(values):
+    search = hill_search({"a": UNIT, "c": values}, n_iter=8, cv=2).fit(HILL_X)
+    assert "Mattered: a" in said(search)
 
 
 def test_an_interrupted_search_has_a_summary():

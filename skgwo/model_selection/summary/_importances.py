@@ -33,6 +33,7 @@ _WILD_LEAP = 20
 # Scores within this many standard errors of the best keep their scale. Of 3, 10 and no limit, 3
 # gave the best advice on the first five tasks of benchmarks/measure_advice.py.
 _LINEAR_ERRORS = 3
+# Strict, since the test takes the folds for independent, which they are not.
 _SIGNIFICANCE = 0.001
 _ABSENT = object()
 
@@ -91,12 +92,11 @@ class ScoreModel:
     @property
     def shortage(self) -> str | None:
         """Why the rows give no shares, if they do not."""
-        count, needed = len(self.rows), len(self.varied) + _SPARE_ROWS
+        count, needed = len(self.rows), len(self.varied or self.names) + _SPARE_ROWS
         if len(self.varied) == 1 or (self.varied and (count >= needed or self.all_tie)):
             return None
-        if count > 1 and not self.varied:
+        if not self.varied and (count > 1 or not self.names):
             return "no parameter was varied"
-        needed = max(needed, len(self.names) + _SPARE_ROWS) if count < 2 else needed
         return f"too few candidates to tell: {count} with a score, and it takes {needed}"
 
     @property

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Self, TypeAlias
@@ -17,7 +18,11 @@ N_DRAWS = 240
 
 def is_number(value: object) -> bool:
     """Tell a value that has a place on a scale from a label, such as "rbf", None or inf."""
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    if isinstance(value, Integral):
+        return (
+            not isinstance(value, bool) and int(value).bit_length() < 1000
+        )  # or no float holds it
+    return isinstance(value, Real) and math.isfinite(value)
 
 
 @dataclass(frozen=True)
@@ -80,17 +85,18 @@ Branch: TypeAlias = dict[str, Range]
 def read_space(distributions: Any, params: Sequence[Mapping[str, Any]]) -> list[Branch]:
     """Return the ranges of each dict in the space.
 
-    If the space does not hold the rows, because it was changed after the fit, the values that
-    were tried take its place.
+    If the space no longer holds the rows, because it was changed after the fit or had an
+    iterator that is now spent, the values that were tried take its place.
     """
     if isinstance(distributions, Mapping | list | tuple):
         dicts = [distributions] if isinstance(distributions, Mapping) else distributions
-        branches = [
-            {name: Range.of(name, v) for name, v in given.items() if not isinstance(v, str)}
-            for given in dicts
-        ]
-        if all(any(in_branch(row, branch) for branch in branches) for row in params):
-            return branches
+        with suppress(TypeError, ValueError):
+            branches = [
+                {name: Range.of(name, v) for name, v in given.items() if not isinstance(v, str)}
+                for given in dicts
+            ]
+            if all(any(in_branch(row, branch) for branch in branches) for row in params):
+                return branches
     groups: dict[tuple[str, ...], list[Mapping[str, Any]]] = {}
     for row in params:
         groups.setdefault(tuple(sorted(row)), []).append(row)
