@@ -12,6 +12,7 @@ __all__ = [
     "GWOMinimizer",
     "GWOSearchCV",
     "Strategy",
+    "default_space",
     "gwo_method",
     "gwo_minimize",
 ]
@@ -22,6 +23,7 @@ _HOMES = {
     "GWOMinimizer": "optimize",
     "GWOSearchCV": "model_selection",
     "Strategy": "core",
+    "default_space": "model_selection",
     "gwo_method": "optimize",
     "gwo_minimize": "optimize",
 }
@@ -31,7 +33,7 @@ if TYPE_CHECKING:
     from skgwo import core, operators, presets
     from skgwo.core import Strategy
     from skgwo.feature_selection import GWOFeatureSelector
-    from skgwo.model_selection import GWOSearchCV
+    from skgwo.model_selection import GWOSearchCV, default_space
     from skgwo.optimize import GWOMinimizer, gwo_method, gwo_minimize
 else:
 

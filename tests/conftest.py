@@ -1,3 +1,5 @@
+import time
+
 import matplotlib
 import pytest
 import support
@@ -20,3 +22,12 @@ def data():
 def forget_fits():
     support.FITS.clear()
     support.HOOKS.clear()
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """A clock that only the test's estimators move."""
+    support.CLOCK.now = 0.0
+    for name in ("time", "monotonic"):
+        monkeypatch.setattr(time, name, support.CLOCK)
+    return support.CLOCK

@@ -1,6 +1,7 @@
 """Objectives and estimators that several test modules, and their subprocesses, share."""
 
 import ctypes
+import itertools
 import os
 import signal
 import time
@@ -94,3 +95,14 @@ class Hazard(Ridge):
         if self.alpha == 7:
             ctypes.PyDLL(None).sleep(600)
         return super().fit(X, y)
+
+
+class Clock:
+    def __init__(self):
+        self.now, self._readings = 0.0, itertools.count()
+
+    def __call__(self):
+        return self.now + 1e-12 * next(self._readings)  # thread pools poll until time has moved
+
+
+CLOCK = Clock()

@@ -11,6 +11,7 @@ import skgwo
 from skgwo._compat.pickles import MOVED
 
 PACKAGE = Path(skgwo.__file__).parent
+BOOSTERS = ("catboost", "lightgbm", "xgboost")
 MAY_IMPORT = {
     "_shared": set(),
     "_compat": {"dask", "distributed", "joblib", "sklearn"},
@@ -20,7 +21,7 @@ MAY_IMPORT = {
     "presets": {"core", "operators"},
     "optimize": {"core", "operators", "presets", "runs", "joblib"},
     "crossval": {"core", "runs", "joblib", "sklearn"},
-    "model_selection": {"core", "presets", "runs", "crossval", "sklearn", "cloudpickle"},
+    "model_selection": {"core", "presets", "runs", "crossval", "sklearn", "cloudpickle", *BOOSTERS},
     "feature_selection": {"core", "operators", "presets", "runs", "crossval", "sklearn"},
     "plot": {"core", "optimize", "model_selection", "matplotlib"},
     "benchmarks": {

@@ -9,6 +9,9 @@ from skgwo._shared import Array
 
 # A coordinate often changes the cost several times over, so the weights are held loosely.
 _RIDGE = 0.1
+# A rough guess at how far log seconds stray from the line. With the ridge it says that, before
+# any evidence, crossing a coordinate's range may well multiply the cost by 12.
+_SCATTER = 0.8
 _REMEMBERED = 300
 _SHORTEST = 1e-6
 
@@ -16,15 +19,16 @@ _SHORTEST = 1e-6
 class Costs:
     """A ridge regression of log seconds on ``describe(x)``, whose columns span about 1.
 
-    ``limit`` is the most that a new point may cost. ``overhead`` is what any point costs
-    beyond its evaluation, so that no point seems free.
+    ``limit`` is the most that a new point may be expected to cost, and ``limit_at_worst`` the
+    most that it may turn out to cost. ``overhead`` is what any point costs beyond its
+    evaluation, so that no point seems free.
     """
 
     def __init__(self, describe: Callable[[Array], Array]) -> None:
-        self.limit, self.overhead = math.inf, 0.0
+        self.limit, self.limit_at_worst, self.overhead = math.inf, math.inf, 0.0
         self._describe = describe
         self._seen: dict[Hashable, tuple[Array, float]] = {}
-        self._fitted: tuple[Array, Array, float] | None = None
+        self._fitted: tuple[Array, Array, float, Array] | None = None
 
     def observe(self, key: Hashable, point: Array, seconds: float) -> None:
         """Note what a point costs, in place of what was known under the same key."""
@@ -38,14 +42,23 @@ class Costs:
         """Return the seconds to expect of each point; next to none until one is observed."""
         if not self._seen:
             return np.full(len(x), _SHORTEST)
-        centre, weights, level = self._fitted = self._fitted or self._fit()
+        centre, weights, level, _ = self._fitted = self._fitted or self._fit()
         return np.exp(level + (self._describe(x) - centre) @ weights)
 
-    def _fit(self) -> tuple[Array, Array, float]:
+    def are_safe(self, x: Array) -> Array:
+        """Tell which points keep both limits. At worst, one is two standard errors slower."""
+        seconds = self.expected(x)
+        if self._fitted is None or self.limit_at_worst == math.inf:
+            return seconds <= self.limit
+        away, inverse_gram = self._describe(x) - self._fitted[0], self._fitted[3]
+        doubt = _SCATTER * np.sqrt(((away @ inverse_gram) * away).sum(axis=1))
+        return (seconds <= self.limit) & (seconds * np.exp(2 * doubt) <= self.limit_at_worst)
+
+    def _fit(self) -> tuple[Array, Array, float, Array]:
         features, y = (
             np.array(part, dtype=float) for part in zip(*self._seen.values(), strict=True)
         )
         centre, level = features.mean(axis=0), float(y.mean())
         features -= centre
         gram = features.T @ features + _RIDGE * np.eye(len(centre))
-        return centre, np.linalg.solve(gram, features.T @ (y - level)), level
+        return centre, np.linalg.solve(gram, features.T @ (y - level)), level, np.linalg.inv(gram)

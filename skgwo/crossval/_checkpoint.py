@@ -9,17 +9,20 @@ from typing import Any
 from skgwo.crossval._fitter import Fitter
 from skgwo.crossval._folds import pack_folds, unpack_folds
 from skgwo.crossval._options import SearchOptions
+from skgwo.crossval._problem import SearchProblem
 from skgwo.runs import Journal, differing, fingerprints, stored_identity
 
 
-def open_journal(path: Path, kind: str, fitter: Fitter, options: SearchOptions) -> Journal:
+def open_journal(
+    path: Path, problem: SearchProblem, fitter: Fitter, options: SearchOptions
+) -> Journal:
     """Open the file. Its ``setup`` has the seed and the folds that the search must use."""
     cv, folds = options.cv, pack_folds(fitter.folds)
     listed = not (cv is None or isinstance(cv, Integral) or hasattr(cv, "split"))
     scoring = options.scoring, _given(fitter.score_params)
     # An unseeded shuffle differs each time, so the splitter counts and the folds are stored.
     parts = {
-        "kind of run": kind,
+        "kind of run": problem.kind,
         "data": (*fitter.data, _given(fitter.split_params)),
         "estimator": fitter.estimator,
         "scoring": (*scoring, math.nan),
@@ -28,7 +31,7 @@ def open_journal(path: Path, kind: str, fitter: Fitter, options: SearchOptions) 
     }
     identity = fingerprints(parts)
     in_version_1 = fingerprints({"scoring": (*scoring, fitter.error_score)})
-    setup = {"seed": options.seed, "folds": folds}
+    setup = {"seed": options.seed, "folds": folds} | problem.setup()
     open_at = partial(Journal, identity=identity, setup=setup, also=in_version_1)
     if not options.is_clone:
         return open_at(path)

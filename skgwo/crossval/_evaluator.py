@@ -75,10 +75,18 @@ class Evaluator:
     def _for_worker(self, task: FitTask, callbacks: FitCallbacks | None) -> Task[FitTask]:
         is_suspect = task.index is not None and task.index in self._killers
         call = methodcaller("fit", task, callbacks)
-        return Task(task, call, self._options.fit_timeout, is_suspect)
+        limits = [limit for limit in (self._options.fit_timeout, task.limit) if limit]
+        return Task(task, call, min(limits, default=None), is_suspect)
 
     def _result_of(self, outcome: Outcome) -> FitResult:
         task: FitTask = outcome.key
+        if (
+            outcome.timed_out
+            and task.limit
+            and task.limit < (self._options.fit_timeout or math.inf)
+        ):
+            message = f"It was ended after {task.limit:.3g} seconds, for lack of time.\n"
+            return self._fitter.failure(Status.ENDED, message, fit_time=task.limit)
         if outcome.timed_out:
             self._too_slow.add(task.index)
             return self._timed_out(task, seconds=self._options.fit_timeout)

@@ -3,13 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 from skgwo._compat.checkpoints import error_classes_in
 from skgwo.crossval._folds import Fold
 
 #: One metric's score, or each metric's by name.
 Scores: TypeAlias = float | dict[str, float]
+
+
+class Allowance(NamedTuple):
+    """After how many seconds, or rounds, a model that stops early must stop in any case."""
+
+    seconds: float | None = None
+    n_rounds: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +27,11 @@ class FitTask:
     fold: int | Fold
     #: The index of the row that it belongs to, if any.
     index: int | None = None
+    #: The training rows of a sample of the fold, or None for all of it.
+    size: int | None = None
+    #: The seconds after which it is ended, and its candidate is given up.
+    limit: float | None = None
+    allowance: Allowance | None = None
 
 
 class Status(Enum):
@@ -36,6 +48,10 @@ class Status(Enum):
     FATAL = "fatal"
     #: It ran into ``fit_timeout``.
     TIMED_OUT = "timeout"
+    #: It took longer than a timed search could wait.
+    ENDED = "ended"
+    #: It raised an exception on a sample, which may only have been too small.
+    INCONCLUSIVE = "inconclusive"
 
 
 @dataclass(kw_only=True)
@@ -55,6 +71,14 @@ class FitResult:
     time_limit: float | None = None
     #: For an ensemble: the kind of its predictions on the test rows, and those as text.
     held_out: list[str] | None = None
+    #: For a model of rounds or trees: how many were made, and the number that was found best.
+    n_rounds: int = 1
+    best_rounds: int | None = None
+
+    @property
+    def is_void(self) -> bool:
+        """Whether it has neither a score, nor shows that the candidate fails."""
+        return self.status in (Status.ENDED, Status.INCONCLUSIVE)
 
     @property
     def seconds(self) -> float:
@@ -66,6 +90,8 @@ class FitResult:
             "train_scores": self.train_scores,
             "error_classes": self.error_classes or None,
             "held_out": self.held_out,
+            "n_rounds": self.n_rounds if self.n_rounds > 1 else None,
+            "best_rounds": self.best_rounds,
         }
         if self.status not in (Status.OK, Status.RAISED):
             optional[self.status.value] = self.time_limit or True
@@ -91,4 +117,6 @@ class FitResult:
             error_classes=tuple(stored.get("error_classes") or error_classes_in(error or "")),
             time_limit=stored.get(Status.TIMED_OUT.value),
             held_out=stored.get("held_out"),
+            n_rounds=stored.get("n_rounds", 1),
+            best_rounds=stored.get("best_rounds"),
         )

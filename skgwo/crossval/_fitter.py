@@ -1,5 +1,6 @@
 """Making a fit. This is the part of a search that workers get."""
 
+import math
 import os
 import time
 import traceback
@@ -7,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Number
 from typing import Any, TypeAlias, cast
 
@@ -20,11 +22,14 @@ from skgwo._compat.sklearn import (
 )
 from skgwo._shared import Array
 from skgwo.crossval._fit import FitResult, FitTask, Scores, Status
-from skgwo.crossval._folds import Fold
+from skgwo.crossval._folds import Fold, Sampler
 from skgwo.crossval._trainer import Data, Trainer
 
 #: Gets the fitter, a fitted model and its task, and returns `FitResult.held_out`.
 Predictor: TypeAlias = Callable[["Fitter", Any, FitTask], list[str] | None]
+
+# No sample is so small as to cause these. scikit-learn's InvalidParameterError is a TypeError.
+_NOT_FROM_SIZE = (AttributeError, MemoryError, NotImplementedError, TypeError)
 
 
 class _Surroundings:
@@ -68,14 +73,16 @@ class Fitter:
 
     def rows_of(self, task: FitTask) -> Fold:
         """Return the training and test rows of a task."""
-        return self.folds[task.fold] if isinstance(task.fold, int) else task.fold
+        if not isinstance(task.fold, int):
+            return task.fold
+        return self._sampler.sample(task.fold, task.size) if task.size else self.folds[task.fold]
 
     def fit(self, task: FitTask, callbacks: FitCallbacks | None = None) -> FitResult:
         """Fit a candidate on a fold, and score it."""
         with self.surroundings.restored():
             model = self.trainer.unfitted(self.estimator, task.candidate)
             self.trainer.log_start(task, len(self.folds))
-            fit = self._fit_and_score(model, task, callbacks or FitCallbacks())
+            model, fit = self._fit_and_score(model, task, callbacks or FitCallbacks())
             self.trainer.log_end(task, len(self.folds), fit)
             if self.predictor and fit.status is Status.OK:
                 fit.held_out = self.predictor(self, model, task)
@@ -86,17 +93,19 @@ class Fitter:
         candidate: Any,
         data: Data | None = None,
         watched: Callable[[Any], AbstractContextManager[object]] = nullcontext,
+        seconds: float | None = None,
     ) -> Any:
         """Return a candidate's model, fitted on all the rows inside ``watched(model)``."""
         with self.surroundings.restored():
             model = self.trainer.unfitted(self.estimator, candidate)
             with watched(model):
-                self.trainer.train(model, data or self.data)
+                self.trainer.refit(model, data or self.data, seconds)
         return model
 
     def failure(self, status: Status, message: str, **details: Any) -> FitResult:
         """Return the result of a fit that made no model."""
-        score = float(self.error_score)
+        is_void = status in (Status.ENDED, Status.INCONCLUSIVE)
+        score = math.nan if is_void else float(self.error_score)
         names = scorers_by_name(self.scorer)
         scores = dict.fromkeys(names, score) if names else score
         train_scores = scores if self.return_train_score else None
@@ -104,43 +113,52 @@ class Fitter:
             test_scores=scores, train_scores=train_scores, status=status, error=message, **details
         )
 
-    def _fit_and_score(self, model: Any, task: FitTask, callbacks: FitCallbacks) -> FitResult:
+    @cached_property
+    def _sampler(self) -> Sampler:
+        return Sampler(self.folds, self.estimator, self.data.y)
+
+    def _fit_and_score(
+        self, model: Any, task: FitTask, callbacks: FitCallbacks
+    ) -> tuple[Any, FitResult]:
         data = self.trainer.view(self.data, task.candidate)
         train_rows, test_rows = self.rows_of(task)
-        began = time.time()
+        began, fit = time.time(), None
         train, test = _part(model, data, train_rows), _part(model, data, test_rows, train_rows)
         with callbacks.fold(model, data.X, train_rows, train.X, train.y):
             try:
-                self.trainer.train(model, train)
+                model, n_rounds, best_rounds = self.trainer.train(model, task, train, test)
+                fit = FitResult(test_scores=math.nan, n_rounds=n_rounds, best_rounds=best_rounds)
+                fit.fit_time = time.time() - began
+                fit.test_scores, fit.status = self._score(model, task, test, test_rows)
+                fit.score_time = time.time() - began - fit.fit_time
+                if self.return_train_score:
+                    fit.train_scores = self._score(model, task, train, train_rows)[0]
+                return model, fit
             except Exception as error:
-                if self.error_score == "raise":
+                is_in_doubt = _may_lack_rows(task, error)
+                if not is_in_doubt and (fit or self.error_score == "raise"):
                     raise
-                return self.failure(
-                    Status.RAISED,
+                return None, self.failure(
+                    Status.INCONCLUSIVE if is_in_doubt else Status.RAISED,
                     traceback.format_exc(),
                     error_classes=tuple(kind.__name__ for kind in type(error).__mro__),
                     fit_time=time.time() - began,
                 )
-            fitted = time.time()
-            scores, status = self._score(model, test, test_rows)
-            fit = FitResult(test_scores=scores, status=status, fit_time=fitted - began)
-            fit.score_time = time.time() - fitted
-            if self.return_train_score:
-                fit.train_scores = self._score(model, train, train_rows)[0]
-        return fit
 
-    def _score(self, model: Any, part: Data, rows: Array) -> tuple[Scores, Status]:
+    def _score(self, model: Any, task: FitTask, part: Data, rows: Array) -> tuple[Scores, Status]:
         params = check_method_params(self.data.X, params=self.score_params, indices=rows)
         try:
             scores = self.scorer(model, *part.arguments, **params)
-        except Exception:
-            if self.error_score == "raise":
+        except Exception as error:
+            if self.error_score == "raise" or _may_lack_rows(task, error):
                 raise
             return self._in_place_of_score(traceback.format_exc()), Status.UNSCORED
         if not isinstance(scores, dict):
             return self._as_float(scores), Status.OK
         # Of a list or dict of metrics, one that fails gives its traceback.
         failed = [n for n in scorers_by_name(self.scorer) or () if isinstance(scores[n], str)]
+        if task.size and len(failed) == len(scores):
+            raise ValueError(scores[failed[0]])
         scores |= {name: self._in_place_of_score(scores[name]) for name in failed}
         status = Status.UNSCORED if len(failed) == len(scores) else Status.OK
         return {name: self._as_float(score) for name, score in scores.items()}, status
@@ -162,6 +180,10 @@ class Fitter:
                 f"(scorer={self.scorer})"
             )
         return float(cast(float, score))
+
+
+def _may_lack_rows(task: FitTask, error: Exception) -> bool:
+    return task.size is not None and not isinstance(error, _NOT_FROM_SIZE)
 
 
 def _part(model: Any, data: Data, rows: Array, train_rows: Array | None = None) -> Data:

@@ -1,4 +1,4 @@
-"""The folds of a search: drawn once, and stored as text."""
+"""The folds of a search: drawn once, sampled, and stored as text."""
 
 import base64
 import zlib
@@ -6,11 +6,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from sklearn.base import is_classifier
-from sklearn.model_selection import check_cv
+from sklearn.model_selection import KFold, StratifiedKFold, check_cv
+from sklearn.utils.multiclass import type_of_target
 
 from skgwo._shared import Array
 
 Fold: TypeAlias = tuple[Array, Array]
+
+# A sample has this many rows of each class, which an estimator's own five folds need.
+_ROWS_A_CLASS = 5
 
 
 def make_folds(cv: Any, estimator: Any, X: Any, y: Any, split_params: Any) -> list[Fold]:
@@ -28,6 +32,57 @@ def make_folds(cv: Any, estimator: Any, X: Any, y: Any, split_params: Any) -> li
             "No fits were performed. Was the CV iterator empty? Were there no candidates?"
         )
     return folds
+
+
+def shuffled_splitter(estimator: Any, y: Any, seed: int) -> Any:
+    """Return five folds of which any one stands for all the rows, however those are sorted."""
+    is_stratified = isinstance(
+        check_cv(None, y, classifier=is_classifier(estimator)), StratifiedKFold
+    )
+    return (StratifiedKFold if is_stratified else KFold)(shuffle=True, random_state=seed % 2**32)
+
+
+def mean_size(folds: list[Fold]) -> int:
+    """Return the training rows of an average fold."""
+    return round(np.mean([len(as_indices(train)) for train, _ in folds]))
+
+
+class Sampler:
+    """Draws samples from inside a fold, so that its groups and times stay apart.
+
+    The rows keep their order. A larger sample holds every smaller one, and each class keeps its
+    share, with a few rows at the least. A fold's samples are the same in every run.
+    """
+
+    def __init__(self, folds: list[Fold], estimator: Any, y: Any) -> None:
+        self._folds, self._y, self._is_classifier = folds, y, is_classifier(estimator)
+        self._mean_size = mean_size(folds) if folds else 0
+        self._orders: dict[int, list[tuple[Array, int]]] = {}
+
+    def sample(self, fold: int, size: int) -> Fold:
+        """Return training rows, ``size`` in a fold of average length, and as many test rows."""
+        train, test = map(as_indices, self._folds[fold])
+        if fold not in self._orders:
+            self._orders[fold] = [self._order(train), self._order(test)]
+        n_rows = round(size * len(train) / self._mean_size)
+        first, second = (
+            np.sort(order[: max(n_rows, least)]) for order, least in self._orders[fold]
+        )
+        return train[first], test[second]
+
+    def _order(self, rows: Array) -> tuple[Array, int]:
+        """Return the order in which places are drawn, and how many of them every sample needs."""
+        shuffled = np.random.RandomState(0).permutation(len(rows))  # whose stream never changes
+        if not self._is_classifier or type_of_target(self._y) not in ("binary", "multiclass"):
+            return shuffled.astype(np.int32), 1
+        labels = np.ravel(self._y)[rows[shuffled]]
+        _, classes, counts = np.unique(labels, return_inverse=True, return_counts=True)
+        rank_in_class = np.empty(len(rows))
+        starts = np.repeat(counts.cumsum() - counts, counts)
+        rank_in_class[classes.argsort(kind="stable")] = np.arange(len(rows)) - starts
+        is_needed = rank_in_class < _ROWS_A_CLASS
+        priority = np.where(is_needed, 0, (rank_in_class + 0.5) / counts[classes])
+        return shuffled[priority.argsort(kind="stable")].astype(np.int32), int(is_needed.sum())
 
 
 def as_indices(rows: Any) -> Array:

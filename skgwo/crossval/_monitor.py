@@ -17,8 +17,11 @@ from skgwo.runs import asks_to_stop, progress_bar
 class Monitor:
     """Moves the progress bar, calls the callback, and sets ``stop_reason``."""
 
-    def __init__(self, options: SearchOptions, problem: SearchProblem) -> None:
+    def __init__(self, options: SearchOptions, problem: SearchProblem, fold_size: int) -> None:
+        self._fold_size = fold_size
         self.stop_reason: str | None = None
+        #: The finished rows of other sample sizes than the leaderboard's.
+        self.n_elsewhere = 0
         self._options, self._problem = options, problem
         self._bar = progress_bar(0, "", shown=False)
         self._shown: dict[CandidateRecord | None, int] = {}
@@ -58,10 +61,12 @@ class Monitor:
             self.show(row)
         if callback is None:
             return
-        name, candidate = self._problem.describe(best and best.candidate)
+        name, candidate = self._problem.describe(best and self._problem.reported(best))
         fresh = [row for row in dict.fromkeys(rows) if row in self._unreported]
         self._unreported.difference_update(fresh)
-        report = Bunch(n_candidates=leaderboard.n_finished, best_score=best_score)
+        report = Bunch(
+            n_candidates=self.n_elsewhere + leaderboard.n_finished, best_score=best_score
+        )
         report.finished = [self._summary(row) for row in fresh]
         report[f"best_{name}"] = candidate
         if asks_to_stop(callback, report):
@@ -86,11 +91,12 @@ class Monitor:
             for name in names
         }
         return Bunch(
-            **dict([self._problem.describe(row.candidate)]),
+            **dict([self._problem.describe(self._problem.reported(row))]),
             number=row.index,
             score=float(row.scores.mean()),
             fold_scores=row.scores.copy(),
             metrics=metrics if row.is_complete else dict.fromkeys(metrics, math.nan),
             dropped=not row.is_complete,
             seconds=row.seconds,
+            n_resources=row.size or self._fold_size,
         )

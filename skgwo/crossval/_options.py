@@ -2,6 +2,7 @@
 
 import math
 import os
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -60,6 +61,8 @@ class SearchOptions:
     #: Whether candidates come in batches, which makes the result independent of the clock.
     batched: bool
     racing: bool
+    #: Whether the best candidate is fitted on all the rows afterwards.
+    refits: bool
     fit_timeout: float | None
     patience: int | None
     callback: Callable[[Any], Any] | None
@@ -69,6 +72,7 @@ class SearchOptions:
     n_jobs: int | None
     pre_dispatch: int | str
     progress: bool
+    began: float
 
     @classmethod
     def of(cls, estimator: Any) -> Self:
@@ -88,6 +92,7 @@ class SearchOptions:
             pack_size=None if estimator.pack_size == -1 else estimator.pack_size,
             batched=not timed and estimator.pack_size != -1,
             racing=timed if estimator.racing == "auto" else bool(estimator.racing),
+            refits=bool(getattr(estimator, "refit", False)),
             fit_timeout=estimator.fit_timeout,
             patience=estimator.patience,
             callback=estimator.callback,
@@ -96,8 +101,13 @@ class SearchOptions:
             n_jobs=estimator.n_jobs,
             pre_dispatch=getattr(estimator, "pre_dispatch", "all"),
             progress=estimator.progress,
+            began=time.monotonic(),
         )
 
     @property
     def timed(self) -> bool:
         return self.n_iter is None
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.began

@@ -2,24 +2,29 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from skgwo._shared import Array
-from skgwo.crossval._fit import FitResult
+from skgwo.crossval._fit import Allowance, FitResult
 from skgwo.crossval._space import CandidateBox
 from skgwo.crossval._store import CandidateRecord
 from skgwo.crossval.scheduling._racing import PairedRace, RacingRule
 from skgwo.runs import Journal
+
+if TYPE_CHECKING:
+    from skgwo.crossval._search import Search
 
 
 class SearchProblem(ABC):
     """The candidates, and what makes one good."""
 
     kind: ClassVar[str]
-    #: Whether a timed search must leave time to fit its best candidate on all the rows.
-    refits = False
+    #: The candidate that a timed search must beat. With one, it may fit on samples of the rows.
+    baseline: Any | None = None
+    #: Whether a timed search may use fewer folds than five, shuffled, where ``cv`` is None.
+    chooses_folds = False
     racing_rule: ClassVar[RacingRule] = PairedRace
     #: The exceptions that a candidate's settings cause. Any other may be gone by the next run.
     lasting_errors: ClassVar[set[str]] = {
@@ -48,6 +53,17 @@ class SearchProblem(ABC):
         """Return candidates, with their points, that must be tried first."""
         return []
 
+    def setup(self) -> dict[str, Any]:
+        """Return what a new checkpoint must store, beside the seed and the folds."""
+        return {}
+
+    def take_over(self, setup: dict[str, Any]) -> None:  # noqa: B027
+        """Go by a checkpoint's `setup`, before the space is made again."""
+
+    def reported(self, row: CandidateRecord) -> Any:
+        """Return a row's candidate as users see it."""
+        return row.candidate
+
     def read(
         self, journal: Journal, space: Any
     ) -> tuple[Iterable[dict[str, Any]], dict[str, Any] | None]:
@@ -69,6 +85,17 @@ class SearchProblem(ABC):
         """Tell whether a candidate needs every fold, however it does in the race."""
         return False
 
-    def seconds_to_conclude(self, n_workers: int, refit_ratio: float) -> float:
+    def refit_seconds(self, row: CandidateRecord, a_round: float, rows_ratio: float) -> float:
+        """Return the time to keep for a row's refit, if there is one.
+
+        It has ``rows_ratio`` times the rows. On those, one of its ``n_rounds`` takes ``a_round``.
+        """
+        return 0.0
+
+    def allowance(self, a_round: float, rows_ratio: float) -> Allowance | None:
+        """Return the limits of a fit, if models stop early. The numbers are as above."""
+        return None
+
+    def seconds_to_conclude(self, search: "Search") -> float:
         """Return the time that the front end needs after the search, apart from one refit."""
         return 0.0

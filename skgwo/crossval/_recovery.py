@@ -11,7 +11,7 @@ import numpy as np
 
 from skgwo._shared import Array
 from skgwo.crossval._evaluator import Evaluator
-from skgwo.crossval._fit import FitResult, FitTask, Scores, Status
+from skgwo.crossval._fit import Allowance, FitResult, FitTask, Scores, Status
 from skgwo.crossval._fitter import Fitter
 from skgwo.crossval._store import GUILTY, SUSPECT, ResultStore
 from skgwo.runs import Probe, recheck
@@ -43,7 +43,15 @@ class Recovery:
         # A poor candidate can score the same whatever has changed.
         sound.sort(key=lambda row: (not row.is_complete, -np.nanmean(row.scores)))
         fits = [
-            (FitTask(row.candidate, fold), fit)
+            (
+                FitTask(
+                    row.candidate,
+                    fold,
+                    size=row.size,
+                    allowance=Allowance(n_rounds=fit.best_rounds),
+                ),
+                fit,
+            )
             for row in sound[: max(2, len(sound) // 3)]
             for fold, fit in row.fits.items()
         ]
@@ -75,7 +83,7 @@ class Recovery:
             for fold, fit in list(row.fits.items()):
                 if fit.status is Status.OK:
                     continue
-                if may_pass(fit):
+                if fit.is_void or may_pass(fit):
                     store.forget_fit(row, fold)
                 elif error_score == "raise":
                     raise RuntimeError(f"The checkpoint holds a failed fit. {fit.error}")

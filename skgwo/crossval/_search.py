@@ -1,11 +1,10 @@
 """One search from start to end: it puts the parts together, and keeps what they finish."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -18,23 +17,29 @@ from skgwo.crossval._checkpoint import open_journal
 from skgwo.crossval._evaluator import Evaluator
 from skgwo.crossval._fit import FitTask
 from skgwo.crossval._fitter import Fitter
-from skgwo.crossval._folds import Fold, as_indices, make_folds, unpack_folds
+from skgwo.crossval._folds import (
+    Fold,
+    as_indices,
+    make_folds,
+    mean_size,
+    shuffled_splitter,
+    unpack_folds,
+)
 from skgwo.crossval._monitor import Monitor
 from skgwo.crossval._options import SearchOptions
 from skgwo.crossval._problem import SearchProblem
 from skgwo.crossval._recovery import Recovery
 from skgwo.crossval._space import CandidateBox, Deduplicator
 from skgwo.crossval._store import CandidateRecord, ResultStore
+from skgwo.crossval._timed import TimedSearch
 from skgwo.crossval.scheduling._asynchronous import AsyncScheduler
 from skgwo.crossval.scheduling._batches import BatchScheduler
 from skgwo.crossval.scheduling._context import SearchContext
 from skgwo.crossval.scheduling._extra_fits import ExtraFits
 from skgwo.crossval.scheduling._leaderboard import Leaderboard
-from skgwo.crossval.scheduling._time_budget import Budget, TimeBudget, Workload
+from skgwo.crossval.scheduling._subsampling import Growth
+from skgwo.crossval.scheduling._time_budget import Budget, Workload
 from skgwo.runs import Workers, can_send, choose_workers
-
-# Most models take somewhat more than proportionally longer on more rows. A rough guess.
-_GROWTH = 1.3
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,11 @@ class Results:
     stop_reason: str
     #: Whether rows can lack folds.
     may_drop: bool
+    is_timed: bool
+    #: The training rows of a whole fold.
+    fold_size: int
+    #: The size of the rows among which the best is chosen.
+    final_size: int
 
 
 @contextmanager
@@ -57,7 +67,10 @@ def open_search(
     callbacks: SklearnCallbacks,
 ) -> Iterator["Search"]:
     """Check the input, and then hold the checkpoint and the workers of a search."""
-    folds = make_folds(options.cv, fitter.estimator, *fitter.data[:2], fitter.split_params)
+    cv = options.cv
+    if problem.chooses_folds:
+        cv = shuffled_splitter(fitter.estimator, fitter.data.y, options.seed)
+    folds = make_folds(cv, fitter.estimator, *fitter.data[:2], fitter.split_params)
     fitter, seed = replace(fitter, folds=folds), options.seed
     space = problem.make_space(seed)
     first = problem.first_candidates(space, np.random.default_rng([seed, 1]))
@@ -66,15 +79,19 @@ def open_search(
     with ExitStack() as stack:
         journal = None
         if options.checkpoint:
-            journal = open_journal(Path(options.checkpoint), problem.kind, fitter, options)
+            journal = open_journal(Path(options.checkpoint), problem, fitter, options)
             stack.enter_context(journal)
         if is_resumed := journal and not journal.is_new:
             fitter = replace(fitter, folds=unpack_folds(journal.setup["folds"]))
             seed = seed if options.seed_is_fixed else journal.setup["seed"]
+            problem.take_over(journal.setup)
             space = problem.make_space(journal.setup["seed"])  # stored values were drawn with it
             first = problem.first_candidates(space, np.random.default_rng([seed, 1]))
         stored, amendment = problem.read(journal, space) if journal else ((), None)
-        store = ResultStore(space, len(fitter.folds), problem.fold_score, journal, stored)
+        may_sample = options.timed and options.racing and problem.baseline is not None
+        store = ResultStore(
+            space, len(fitter.folds), problem.fold_score, journal, stored, may_sample
+        )
         stack.callback(store.close)
         for row in () if options.racing else store.rows:
             row.forecast = None
@@ -104,8 +121,9 @@ def open_search(
             store=store,
             workers=workers,
             evaluator=evaluator,
-            monitor=Monitor(options, problem),
+            monitor=Monitor(options, problem, mean_size(fitter.folds)),
             callbacks=callbacks,
+            may_sample=may_sample,
             unchecked=None if any(row.fits for row in store.rows) else recovery,
         )
 
@@ -127,6 +145,7 @@ class Search:
     evaluator: Evaluator
     monitor: Monitor
     callbacks: SklearnCallbacks
+    may_sample: bool
     #: Set while a checkpoint has no row to vouch for its extra fits.
     unchecked: Recovery | None
 
@@ -141,7 +160,8 @@ class Search:
         if self.fitter.trainer.verbose:
             counted = f"each of {n_rows} candidates, totalling {n_fits} fits"
             timed = f"{self.options.deadline.seconds:g} seconds"
-            print(f"Fitting {n_folds} folds for {counted if n_rows else timed}")
+            folds = f"up to {n_folds}" if self.problem.chooses_folds else n_folds
+            print(f"Fitting {folds} folds for {counted if n_rows else timed}")
         try:
             with (
                 self.callbacks.search(None if has_extra_fits else n_fits),
@@ -152,10 +172,26 @@ class Search:
             self._keep_what_there_is(error, salvage)
             raise
 
-    @property
-    def refit_ratio(self) -> float:
-        """How many times longer a fit takes on all the rows than on an average fold."""
-        return float(count_rows(self.fitter.data.X) / self._training_sizes().mean()) ** _GROWTH
+    @cached_property
+    def growth(self) -> Growth:
+        return Growth(self.workload(), mean_size(self.fitter.folds), self.store.rows_of)
+
+    def workload(self) -> Workload:
+        folds = self.fitter.folds[: self.store.n_folds]
+        sizes = np.array([len(as_indices(train)) or 1 for train, _ in folds])
+        return Workload(sizes / sizes.mean(), self.evaluator.n_workers)
+
+    def rows_ratio(self, size: int | None) -> float:
+        """Return how many times more rows the refit has than a fit of this size."""
+        return count_rows(self.fitter.data.X) / (size or self.growth.fold_size or 1)
+
+    def seconds_a_round(self, row: CandidateRecord) -> float:
+        """Return what one round of a row's refit takes, or the refit if it has no rounds."""
+        return self.growth.seconds_a_round(row, count_rows(self.fitter.data.X))
+
+    def refit_seconds(self, row: CandidateRecord) -> float:
+        """Return the time to keep for a row's refit."""
+        return self.problem.refit_seconds(row, self.seconds_a_round(row), self.rows_ratio(row.size))
 
     @property
     def has_room(self) -> bool:
@@ -185,40 +221,34 @@ class Search:
         if self.options.batched:
             self.store.replay.play(self._in_batches)
         elif self.options.timed:
-            self._for_the_time()
+            TimedSearch(self).run()
         else:
-            self.evaluator.carry_out(AsyncScheduler(*self._start(self.store.rows), Budget()))
+            self.evaluator.carry_out(
+                AsyncScheduler(*self.start(self.store.rows, self.first), Budget())
+            )
         is_short = len(self.store.rows) < (_most_rows(self.options, self.space) or 0)
         return self._results(self.monitor.stop_reason or ("exhausted" if is_short else "n_iter"))
 
     def report_failures(self, results: Results) -> None:
         """Warn of failed fits as scikit-learn does, and raise if all failed."""
-        errors = [fit.error for row in results.rows for fit in row.fits.values()]
+        errors = [fit.error for row in results.rows for fit in row.fits.values() if not fit.is_void]
         report_failures(errors, self.fitter.error_score)
 
     def _in_batches(self, earlier: list[CandidateRecord]) -> bool:
-        self.evaluator.carry_out(BatchScheduler(*self._start(earlier)))
+        self.evaluator.carry_out(BatchScheduler(*self.start(earlier, self.first)))
         return self.monitor.stop_reason is not None
 
-    def _for_the_time(self) -> None:
-        context, run, given = self._start(self.store.rows)
-        run.pack.costs, ratio = context.costs, self.refit_ratio * self.problem.refits
-        reserve = partial(self.problem.seconds_to_conclude, self.evaluator.n_workers(), ratio)
-        budget = TimeBudget(self.options.deadline, context.workload, ratio, reserve)
-        self.evaluator.carry_out(scheduler := AsyncScheduler(context, run, given, budget))
-        self.monitor.stop("exhausted" if scheduler.is_exhausted else "max_time")
-        if scheduler.was_late:
-            warnings.warn(
-                "max_time was too short for even one candidate, so one was finished late, and "
-                "nothing was tuned. Raise max_time, or use fewer folds or rows.",
-                stacklevel=2,
-            )
-
-    def _start(self, earlier: list[CandidateRecord]) -> tuple[SearchContext, Run, list[Any]]:
-        """Start the strategy. Its first points are these rows, and then the first candidates."""
+    def start(
+        self,
+        earlier: list[CandidateRecord],
+        first: list[tuple[Any, Array]],
+        size: int | None = None,
+    ) -> tuple[SearchContext, Run, list[Any]]:
+        """Start the strategy. Its first points are these rows, and then these candidates."""
         space, options, most = self.space, self.options, _most_rows(self.options, self.space)
         stored = [(row.candidate, space.point_of(row.candidate)) for row in earlier]
-        given = {space.identify(entry[0]): entry for entry in stored + self.first}.values()
+        given = {space.identify(entry[0]): entry for entry in stored + first}.values()
+        deduplicator = Deduplicator(space, len(given))
         run = Run(
             self.strategy,
             space,
@@ -226,9 +256,8 @@ class Search:
             pack_size=options.pack_size,
             maxfev=most and max(most, len(given)),
             guesses=np.array([point for _, point in given]) if given else None,
-            admit=Deduplicator(space, len(given)),
+            admit=deduplicator,
         )
-        sizes = self._training_sizes()
         context = SearchContext(
             options,
             space,
@@ -236,17 +265,37 @@ class Search:
             Leaderboard(self.problem, options.racing),
             self.monitor,
             Costs(space.cost_features),
-            Workload(sizes / sizes.mean(), self.evaluator.n_workers),
+            self.workload(),
+            deduplicator,
+            size,
         )
         return context, run, [candidate for candidate, _ in given]
-
-    def _training_sizes(self) -> Array:
-        return np.array([len(as_indices(train)) or 1 for train, _ in self.fitter.folds])
 
     def _results(self, stop_reason: str) -> Results:
         rows = [row for row in self.store.rows if row.is_finished]
         may_drop = self.options.racing or self.options.timed
-        return Results(rows, len(self.fitter.folds), stop_reason, may_drop)
+        return Results(
+            rows,
+            self.store.n_folds,
+            stop_reason,
+            may_drop,
+            self.options.timed,
+            self.growth.fold_size,
+            self._final_size(),
+        )
+
+    def _final_size(self) -> int:
+        """Return the largest size with a complete row of the baseline, or of one that beat it."""
+        store, whole = self.store, self.growth.fold_size
+        if not self.may_sample:
+            return whole
+        final, trusted = None, store.rows
+        for size in sorted({row.size or whole for row in store.rows}):
+            sound = [row for row in store.rows if row.is_sound and (row.size or whole) == size]
+            if not set(sound).isdisjoint(trusted):
+                final, leader = size, max(sound, key=lambda row: row.scores.mean())
+                trusted = store.rows_of(leader.candidate) + store.rows_of(self.problem.baseline)
+        return final or whole
 
     def _keep_what_there_is(self, error: BaseException, salvage: Callable[[Results], None]) -> None:
         results, kept = self._results("interrupted"), "No candidate had finished."

@@ -89,6 +89,10 @@ class Deduplicator:
             self._seen.add(key)
         return x
 
+    def forget(self, x: Array) -> None:
+        """Allow points again that were admitted, and then not fitted after all."""
+        self._seen.difference_update(self._space.keys(x))
+
     def _cover_branches(self, x: Array, rng: np.random.Generator) -> None:
         for row, branch in enumerate(self._space.branch_of(x).tolist()):
             if not self._untried:

@@ -31,9 +31,11 @@ class CandidateRecord:
     fits: dict[int, FitResult] = field(default_factory=dict)
     #: Set when the row is dropped: the mean score that it was heading for.
     forecast: float | None = None
+    #: The training rows of the sample that it is fitted on, or None for whole folds.
+    size: int | None = None
 
     def task(self, fold: int) -> FitTask:
-        return FitTask(self.candidate, fold, self.index)
+        return FitTask(self.candidate, fold, self.index, self.size)
 
     @property
     def missing(self) -> list[int]:
@@ -44,8 +46,12 @@ class CandidateRecord:
         return sum(fit.seconds for fit in self.fits.values())
 
     @property
+    def is_void(self) -> bool:
+        return any(fit.is_void for fit in self.fits.values())
+
+    @property
     def is_complete(self) -> bool:
-        return len(self.fits) == len(self.scores)
+        return len(self.fits) == len(self.scores) and not self.is_void
 
     @property
     def is_finished(self) -> bool:
@@ -66,7 +72,7 @@ class ResultStore:
     """Every row so far, and the scores of extra fits, which belong to no row.
 
     It alone reads and writes a search's records. ``stored`` are those of earlier runs, and of
-    them it keeps the rows that lie in the space.
+    them it keeps the rows that lie in the space; those of samples only ``with_samples``.
     """
 
     def __init__(
@@ -76,7 +82,9 @@ class ResultStore:
         fold_score: Callable[[FitResult], float],
         journal: Journal | None = None,
         stored: Iterable[dict[str, Any]] = (),
+        with_samples: bool = False,
     ) -> None:
+        self.n_folds, self.n_left_out = n_folds, 0
         self.rows: list[CandidateRecord] = []
         self.extra_scores: dict[str, float] = {}
         self.replay: Replay[CandidateRecord] = Replay(
@@ -85,9 +93,9 @@ class ResultStore:
         #: For each row and fold, the runs that began that fit and were never heard of again.
         self.deaths: Counter[tuple[CandidateRecord, int]] = Counter()
         self._extra_deaths: Counter[str] = Counter()
-        self._space, self._n_folds, self._fold_score = space, n_folds, fold_score
+        self._space, self._fold_score, self._with_samples = space, fold_score, with_samples
         self._journal = journal
-        self._by_identity: dict[Hashable, CandidateRecord] = {}
+        self._by_identity: dict[Hashable, dict[int | None, CandidateRecord]] = {}
         #: The journal's rows, by their number there; None for one outside the space.
         self._stored: list[CandidateRecord | None] = []
         self._numbers: dict[CandidateRecord, int] = {}
@@ -98,22 +106,32 @@ class ResultStore:
         self.extra_scores |= {key: math.nan for key, n in self._extra_deaths.items() if n >= GUILTY}
 
     @property
-    def n_left_out(self) -> int:
-        return len(self._stored) - len(self.rows)
-
-    @property
     def has_suspects(self) -> bool:
         """Whether some fit may have been killing the whole process."""
         return SUSPECT in (*self.deaths.values(), *self._extra_deaths.values())
 
-    def rows_for(self, candidates: list[Any]) -> list[CandidateRecord]:
+    def rows_at(self, size: int | None) -> list[CandidateRecord]:
+        return [row for row in self.rows if row.size == size]
+
+    def rows_of(self, candidate: Any) -> list[CandidateRecord]:
+        """Return a candidate's rows, one for each size at which it was tried."""
+        return list(self._by_identity.get(self._space.identify(candidate), {}).values())
+
+    def rows_for(self, candidates: list[Any], size: int | None = None) -> list[CandidateRecord]:
         """Return the candidates' rows. Those that are new are added as one batch."""
         identities = [self._space.identify(candidate) for candidate in candidates]
         pairs = zip(identities, candidates, strict=True)
-        if new := {key: candidate for key, candidate in pairs if key not in self._by_identity}:
-            self._write({"candidates": [self._space.to_json(c) for c in new.values()]})
-            self._add_batch(new.values())
-        return [self._by_identity[identity] for identity in identities]
+        if new := {key: c for key, c in pairs if size not in self._by_identity.get(key, ())}:
+            record = {"candidates": [self._space.to_json(c) for c in new.values()]}
+            self._write(record | {"size": size} if size else record)
+            self._add_batch(new.values(), size)
+        return [self._by_identity[identity][size] for identity in identities]
+
+    def keep_folds(self, n_folds: int) -> None:
+        """Use only the first folds: so many, or as many as the stored fits have used."""
+        self.n_folds = max([n_folds, *(fold + 1 for row in self.rows for fold in row.fits)])
+        for row in self.rows:
+            row.scores = row.scores[: self.n_folds]
 
     def begin_fit(self, row: CandidateRecord, fold: int) -> None:
         self._running[row, fold] = {"row": self._numbers[row], "given_up": fold}
@@ -154,14 +172,22 @@ class ResultStore:
 
     def _load(self, record: dict[str, Any]) -> None:
         if "candidates" in record:
-            for row in self._add_batch(map(self._space.from_json, record["candidates"])):
-                self.replay.add(row.index, row)
+            self._load_batch(record["candidates"], record.get("size"))
         elif "restart" in record:
             self.replay.gather()
         elif "aside" in record:
             self._load_extra(record["aside"], record)
         elif "row" in record and (stored := self._stored[record["row"]]):
             self._load_for(stored, record)
+
+    def _load_batch(self, stored: list[Any], size: int | None) -> None:
+        if size and not self._with_samples:
+            self._stored += [None] * len(stored)
+            return
+        rows = self._add_batch(map(self._space.from_json, stored), size)
+        self.n_left_out += len(stored) - len(rows)
+        for row in rows:
+            self.replay.add(row.index, row)
 
     def _load_for(self, row: CandidateRecord, record: dict[str, Any]) -> None:
         if "fit" in record:
@@ -181,15 +207,16 @@ class ResultStore:
             self.extra_scores[key] = record["score"]
             del self._extra_deaths[key]
 
-    def _add_batch(self, candidates: Iterable[Any]) -> list[CandidateRecord]:
+    def _add_batch(self, candidates: Iterable[Any], size: int | None) -> list[CandidateRecord]:
         first, batch = len(self.rows), self.rows[-1].batch + 1 if self.rows else 0
         for candidate in candidates:
             identity = None if candidate is None else self._space.identify(candidate)
-            if candidate is None or identity in self._by_identity:
+            if candidate is None or size in self._by_identity.setdefault(identity, {}):
                 self._stored.append(None)
                 continue
-            row = CandidateRecord(len(self.rows), candidate, batch, np.full(self._n_folds, np.nan))
-            self._by_identity[identity], self._numbers[row] = row, len(self._stored)
+            scores = np.full(self.n_folds, np.nan)
+            row = CandidateRecord(len(self.rows), candidate, batch, scores, size=size)
+            self._by_identity[identity][size], self._numbers[row] = row, len(self._stored)
             self.rows.append(row)
             self._stored.append(row)
         return self.rows[first:]

@@ -23,6 +23,14 @@ class Data(NamedTuple):
         return (self.X,) if self.y is None else (self.X, self.y)
 
 
+class Trained(NamedTuple):
+    """A model that is fitted on a fold. The numbers are those of `FitResult`."""
+
+    model: Any
+    n_rounds: int = 1
+    best_rounds: int | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Trainer:
     """Takes a candidate as a dict of parameters, and logs as RandomizedSearchCV does."""
@@ -42,8 +50,13 @@ class Trainer:
         """Return the data as a candidate's model sees them."""
         return data
 
-    def train(self, model: Any, train: Data) -> None:
-        model.fit(*train.arguments, **train.params)
+    def train(self, model: Any, task: FitTask, train: Data, test: Data) -> Trained:
+        self.refit(model, train)
+        return Trained(model)
+
+    def refit(self, model: Any, data: Data, seconds: float | None = None) -> None:
+        """Fit a model. With ``seconds``, one that is built round by round may get fewer."""
+        model.fit(*data.arguments, **data.params)
 
     def log_start(self, task: FitTask, n_folds: int) -> None:
         if self.verbose > 9:

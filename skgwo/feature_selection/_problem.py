@@ -8,7 +8,7 @@ from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
 
 from skgwo._shared import Array
-from skgwo.crossval import CandidateRecord, Data, FitResult, FitTask, SearchProblem, Trainer
+from skgwo.crossval import CandidateRecord, Data, FitResult, FitTask, Search, SearchProblem, Trainer
 from skgwo.feature_selection._data import with_columns
 from skgwo.feature_selection._space import SubsetSpace
 
@@ -67,10 +67,10 @@ class SelectionProblem(SearchProblem):
     def must_finish(self, candidate: Any) -> bool:
         return candidate == self.benchmark
 
-    def seconds_to_conclude(self, n_workers: int, refit_ratio: float) -> float:
+    def seconds_to_conclude(self, search: Search) -> float:
         """Keep time to score two subsets on two more sets of folds."""
         seconds = sum(row.seconds for row in self._first_rows if row.candidate == self.benchmark)
-        return 4 * seconds / n_workers
+        return 4 * seconds / search.evaluator.n_workers()
 
     def describe(self, candidate: Any | None) -> tuple[str, Any]:
         return "support", candidate and np.isin(np.arange(self.space.n_columns), candidate)

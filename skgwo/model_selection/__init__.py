@@ -1,3 +1,4 @@
 """The hyperparameter search. Its public name is exported by `skgwo`."""
 
 from skgwo.model_selection._search import GWOSearchCV
+from skgwo.model_selection.estimators import default_space

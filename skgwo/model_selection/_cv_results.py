@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
-from skgwo.crossval import FitResult, Results
+from skgwo._shared import Array
+from skgwo.crossval import FitResult, Results, Scores, Status
 
 
 def metric_names(found: Results) -> list[str] | None:
@@ -18,41 +19,66 @@ def metric_names(found: Results) -> list[str] | None:
 
 
 def tabulate(
-    found: Results, with_train: bool, format_results: Callable[..., Any]
+    found: Results,
+    params: list[dict[str, Any]],
+    with_train: bool,
+    format_results: Callable[..., Any],
 ) -> dict[str, Any]:
     """Return scikit-learn's table, made by its ``format_results``, with our columns."""
     rows, n_folds, metrics = found.rows, found.n_folds, metric_names(found)
     fits = [_filled(row.fits.get(k), metrics, with_train) for row in rows for k in range(n_folds)]
     dropped = np.array([not row.is_complete for row in rows])
     with warnings.catch_warnings():
-        if dropped.any() or found.stop_reason == "interrupted":
+        made = (fit for row in rows for fit in row.fits.values() if fit.status is Status.OK)
+        has_nan = any(not np.isfinite(_numbers(fit.test_scores)).all() for fit in made)
+        # The folds that a dropped row lacks are no cause for a warning.
+        if (dropped.any() and not has_nan) or found.stop_reason == "interrupted":
             warnings.filterwarnings("ignore", "One or more of the .* scores are non-finite")
         extra = {"iter": [row.batch for row in rows]}
-        results = format_results([row.candidate for row in rows], fits, extra)
+        results = format_results(params, fits, extra)
     if found.may_drop:
         results["dropped"] = dropped
         for name in ("fit_time", "score_time"):
             times = np.reshape([fit[name] for fit in fits], (-1, n_folds))
             results[f"mean_{name}"] = np.nanmean(times, axis=1)
             results[f"std_{name}"] = np.nanstd(times, axis=1)
-    # scikit-learn's ranks tie NaN with -inf, and with any score too large to subtract 1 from.
+    sizes = np.array([row.size or found.fold_size for row in rows])
+    if found.is_timed:
+        results["n_resources"] = sizes
+    tiers = np.where(sizes == found.final_size, np.inf, sizes)
     for metric in metrics or ["score"]:
-        ranks = rankdata(-results[f"mean_test_{metric}"], "min", nan_policy="omit")
-        last = np.isfinite(ranks).sum() + 1
-        results[f"rank_test_{metric}"] = np.nan_to_num(ranks, nan=last).astype(np.int32)
+        results[f"rank_test_{metric}"] = _ranks(results[f"mean_test_{metric}"], tiers)
     return results
 
 
-def best_complete(results: dict[str, Any], pick: Callable[[dict[str, Any]], Any]) -> Any:
-    """Hide dropped rows from ``pick``, since a callable ``refit`` does not expect their NaN."""
-    if not np.any(results.get("dropped")) or results["dropped"].all():
+def best_complete(results: dict[str, Any], size: int, pick: Callable[[dict[str, Any]], Any]) -> int:
+    """Show ``pick`` only complete rows of one size, as a callable ``refit`` expects."""
+    is_kept = ~results.get("dropped", np.False_) & (results.get("n_resources", size) == size)
+    if is_kept.all() or not is_kept.any():
         return pick(results)
-    kept = np.flatnonzero(~results["dropped"])
+    kept = np.flatnonzero(is_kept)
     complete = {
         name: [column[row] for row in kept] if isinstance(column, list) else column[kept]
         for name, column in results.items()
     }
     return kept[pick(complete)]
+
+
+def _ranks(means: Array, tiers: Array) -> Array:
+    """Rank each tier behind those above it, and NaN behind them all.
+
+    scikit-learn's ranks tie NaN with -inf, and with any score too large to subtract 1 from.
+    """
+    scored = ~np.isnan(means)
+    ranks = np.full(len(means), scored.sum() + 1, np.int32)
+    for tier in np.unique(tiers[scored]):
+        rows = scored & (tiers == tier)
+        ranks[rows] = rankdata(-means[rows], "min") + (scored & (tiers > tier)).sum()
+    return ranks
+
+
+def _numbers(scores: Scores) -> list[float]:
+    return list(scores.values()) if isinstance(scores, dict) else [scores]
 
 
 def _filled(fit: FitResult | None, metrics: list[str] | None, with_train: bool) -> dict[str, Any]:

@@ -3,72 +3,147 @@
 import math
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.model_selection import ParameterSampler
 
 from skgwo._shared import Array
-from skgwo.crossval import CandidateRecord, FitResult, SearchOptions, SearchProblem
+from skgwo.crossval import (
+    Allowance,
+    CandidateRecord,
+    FitResult,
+    Fitter,
+    Results,
+    Search,
+    SearchOptions,
+    SearchProblem,
+)
+from skgwo.model_selection._facts import SearchFacts
 from skgwo.model_selection._metric import SteeringMetric
+from skgwo.model_selection._starts import OwnSettings, completed, own_settings
 from skgwo.model_selection.ensemble import EnsembleBuilder
-from skgwo.model_selection.space._constraint import ConstrainedSpace
-from skgwo.model_selection.space._foreign import is_random_variable
-from skgwo.model_selection.space._migration import restate_candidates
-from skgwo.model_selection.space._names import check_names
-from skgwo.model_selection.space._space import SearchSpace
+from skgwo.model_selection.estimators import (
+    SETTING_ERRORS,
+    KnownModel,
+    RoundsTrainer,
+    mark_automatic,
+    space_from_json,
+    space_to_json,
+)
+from skgwo.model_selection.space import (
+    Automatic,
+    ConstrainedSpace,
+    SearchSpace,
+    check_names,
+    explicit,
+    is_random_variable,
+    restate_candidates,
+)
+from skgwo.model_selection.summary import commonest_error
 from skgwo.runs import Journal
 
-_MOST_DRAWS = 500
+if TYPE_CHECKING:
+    from skgwo.model_selection._search import GWOSearchCV
 
 
-@dataclass(kw_only=True)
 class TuningProblem(SearchProblem):
-    """One fit of a GWOSearchCV. ``sampler_seed`` is its ``random_state``."""
+    """One fit of a GWOSearchCV. ``fitter`` is the given one, with the parts that it needs."""
 
     kind = "search"
+    lasting_errors = SearchProblem.lasting_errors | SETTING_ERRORS
 
-    estimator: Any
-    distributions: Any
-    constraint: Any
-    initial_params: Any
-    metric: SteeringMetric
-    options: SearchOptions
-    refits: bool
-    default_strategy: bool
-    sampler_seed: Any
-    ensemble: EnsembleBuilder | None
-    _checked: bool = False
+    def __init__(
+        self, owner: "GWOSearchCV", fitter: Fitter, metric: SteeringMetric, options: SearchOptions
+    ) -> None:
+        self._owner, self._metric, self._options = owner, metric, options
+        self._known, self._data = KnownModel(fitter.estimator, fitter.data), fitter.data
+        self._is_built_in = isinstance(owner.param_distributions, str)
+        #: The space as it was given, or the built-in one.
+        self.distributions: Any = (
+            self._known.space() if self._is_built_in else owner.param_distributions
+        )
+        self.own: OwnSettings | None = None
+        self._is_checked = False
+        found = {
+            name: axis
+            for branch in self._marked()
+            for name, axis in (branch.items() if isinstance(branch, Mapping) else ())
+            if isinstance(axis, Automatic)
+        }
+        self._says_auto = self._is_built_in or any(not axis.among for axis in found.values())
+        self.chooses_folds = options.timed and options.cv is None and self._says_auto
+        self.rounds = RoundsTrainer.replacing(fitter, found, options)
+        if found or self._is_built_in:
+            fitter = replace(fitter, trainer=self.rounds)
+        self.ensemble = None
+        if owner.ensemble_size > 1:
+            self.ensemble = EnsembleBuilder(
+                owner.ensemble_size, fitter, metric, options, owner.refit
+            )
+            fitter = replace(fitter, predictor=self.ensemble.predictor)
+        self.fitter = fitter
 
     def make_space(self, seed: int) -> SearchSpace:
-        n_iter = self.options.n_iter
-        arguments = self.distributions, n_iter, seed
-        constraint = self.constraint
+        n_iter, constraint = self._options.n_iter, self._owner.constraint
+        arguments = self._marked(), n_iter, seed
         space = ConstrainedSpace(*arguments, constraint) if constraint else SearchSpace(*arguments)
-        if self._checked:
-            return space
-        self._checked = True
-        for branch in space.branches:
-            check_names(self.estimator, space, branch)
-        if n_iter and space.size < n_iter:
-            warnings.warn(
-                f"The total space of parameters {space.size} is smaller than n_iter={n_iter}. "
-                f"Running {space.size} iterations. For exhaustive searches, use GridSearchCV.",
-                stacklevel=6,
-            )
+        if not self._is_checked:
+            self._is_checked = True
+            self._check(space)
         return space
+
+    def setup(self) -> dict[str, Any]:
+        return {"space": space_to_json(self.distributions)} if self._is_built_in else {}
+
+    def take_over(self, setup: dict[str, Any]) -> None:
+        if self._is_built_in and "space" in setup:
+            self.distributions = space_from_json(setup["space"])
 
     def read(
         self, journal: Journal, space: SearchSpace
     ) -> tuple[Iterable[dict[str, Any]], dict[str, Any] | None]:
         return restate_candidates(journal, space, _as_list(self.distributions))
 
+    def first_candidates(
+        self, space: SearchSpace, rng: np.random.Generator
+    ) -> list[tuple[Any, Array]]:
+        n_iter, starts = self._options.n_iter, []
+        if self._options.timed or self._says_auto or self._known.is_built_in(self.distributions):
+            self.own = own_settings(self._known, space, self._data)
+            starts = [(c, space.point_of(c)) for c in (self.own.candidate, *self.own.variations)]
+            self.baseline = self.own.candidate if self._options.timed else None
+        given = self._owner.initial_params or ([] if starts else self._unguided_sample(space, rng))
+        entries = [completed(space, params, rng) for params in _as_list(given)]
+        if (n_given := len({space.identify(c) for c, _ in entries})) > (n_iter or math.inf):
+            raise ValueError(
+                f"initial_params has {n_given} candidates, more than n_iter={n_iter}. Raise n_iter."
+            )
+        return list({space.identify(entry[0]): entry for entry in entries + starts}.values())[
+            :n_iter
+        ]
+
     def fold_score(self, fit: FitResult) -> float:
-        return self.metric.of(fit)
+        return self._metric.of(fit)
+
+    def reported(self, row: CandidateRecord) -> dict[str, Any]:
+        return explicit(row.candidate) | self.rounds.found_count(row)
 
     def describe(self, candidate: Any | None) -> tuple[str, Any]:
-        return "params", None if candidate is None else dict(candidate)
+        return "params", candidate
+
+    def must_finish(self, candidate: Any) -> bool:
+        return self._options.timed and self._is_own(candidate)
+
+    def refit_seconds(self, row: CandidateRecord, a_round: float, rows_ratio: float) -> float:
+        return self.rounds.refit_seconds(row, a_round, rows_ratio) if self._options.refits else 0.0
+
+    def allowance(self, a_round: float, rows_ratio: float) -> Allowance | None:
+        starts = [self.own.candidate, *self.own.variations] if self.own else []
+        if any(map(self.rounds.stops_early, starts)):
+            return self.rounds.allowance(a_round, rows_ratio)
+        return None
 
     def rows_to_fit_again(self, stored: list[CandidateRecord]) -> list[CandidateRecord]:
         return self.ensemble.rows_to_fit_again(stored) if self.ensemble else []
@@ -77,32 +152,62 @@ class TuningProblem(SearchProblem):
         if self.ensemble:
             self.ensemble.take_in(rows)
 
-    def seconds_to_conclude(self, n_workers: int, refit_ratio: float) -> float:
-        return self.ensemble.seconds_needed(n_workers, refit_ratio) if self.ensemble else 0.0
+    def seconds_to_conclude(self, search: Search) -> float:
+        return self.ensemble.seconds_needed(search) if self.ensemble else 0.0
 
-    def first_candidates(
-        self, space: SearchSpace, rng: np.random.Generator
-    ) -> list[tuple[Any, Array]]:
-        entries = {}
-        for params in _as_list(self.initial_params or self._unguided_sample(space, rng)):
-            if not isinstance(params, Mapping):
-                raise TypeError(f"initial_params must be a dict or a list of dicts: {params!r}.")
-            entry = _completed(space, params, rng)
-            entries[space.identify(entry[0])] = entry
-        if len(entries) > (self.options.n_iter or math.inf):
-            raise ValueError(
-                f"initial_params has {len(entries)} candidates, more than "
-                f"n_iter={self.options.n_iter}. Raise n_iter."
+    def facts(self, found: Results) -> SearchFacts:
+        searched = [
+            {name: values for name, values in branch.items() if not isinstance(values, str)}
+            for branch in _as_list(self.distributions)
+        ]
+        own = [
+            (row.size or found.fold_size, index)
+            for index, row in enumerate(found.rows)
+            if row.is_sound and self._is_own(row.candidate)
+        ]
+        return SearchFacts(
+            distributions=searched,
+            seconds=self._options.elapsed,
+            own_index=max(own)[1] if own else None,
+            own_is_exact=self.own is None or self.own.is_exact,
+            stops_early=any(self.rounds.stops_early(row.candidate) for row in found.rows),
+            commonest_error=commonest_error(found),
+        )
+
+    def _is_own(self, candidate: dict[str, Any]) -> bool:
+        identify = SearchSpace.identify
+        return self.own is not None and identify(candidate) == identify(self.own.candidate)
+
+    def _marked(self) -> list[Any]:
+        """Return the dicts of the space, in which what is found by fitting is `Automatic`."""
+        branches = _as_list(self.distributions)
+        # A constraint must see each count before the fit, and branches could differ in theirs.
+        take_ranges = self._options.timed and len(branches) == 1 and not self._owner.constraint
+        return [
+            mark_automatic(self._known.estimator, branch, self._data.params, take_ranges)
+            if isinstance(branch, Mapping)
+            else branch
+            for branch in branches
+        ]
+
+    def _check(self, space: SearchSpace) -> None:
+        for branch in space.branches:
+            check_names(self._known.estimator, space, branch)
+        if (n_iter := self._options.n_iter) and space.size < n_iter and not self._is_built_in:
+            warnings.warn(
+                f"The total space of parameters {space.size} is smaller than n_iter={n_iter}. "
+                f"Running {space.size} iterations. For exhaustive searches, use GridSearchCV.",
+                stacklevel=7,
             )
-        return list(entries.values())
 
     def _unguided_sample(self, space: SearchSpace, rng: np.random.Generator) -> list[Any]:
         """Return RandomizedSearchCV's own candidates where guidance could change nothing.
 
         That is a grid search no longer than the first batch, or one sure to cover the grid.
         """
-        options = self.options
-        if self.constraint or not (self.default_strategy and options.n_iter and space.size < 1e6):
+        options, owner = self._options, self._owner
+        is_default = owner.strategy == "auto" and owner.pack_size is None and not owner.constraint
+        if not (is_default and options.n_iter and space.size < 1e6):
             return []
         n_iter = int(min(options.n_iter, space.size))
         may_stop = options.deadline.seconds < math.inf or options.patience or options.callback
@@ -112,26 +217,9 @@ class TuningProblem(SearchProblem):
             covers or n_iter <= 4
         ):
             return []
-        seed = self.sampler_seed if options.seed_is_fixed else rng.integers(2**32)
+        seed = owner.random_state if options.seed_is_fixed else rng.integers(2**32)
         grids = [{name: space.axes[c].given for name, c in b.items()} for b in space.branches]
         return list(ParameterSampler(grids, n_iter, random_state=seed))
-
-
-def _completed(
-    space: SearchSpace, params: Mapping[str, Any], rng: np.random.Generator
-) -> tuple[Any, Array]:
-    """Draw the parameters that one of ``initial_params`` leaves out."""
-    for _ in range(_MOST_DRAWS):
-        entry = space.encode(params, rng.random(space.dim))
-        if entry is None:
-            strays = {k: v for k, v in params.items() if not space.encode({k: v}, space.centre)}
-            raise ValueError(
-                f"initial_params holds {strays or params}, which param_distributions does not "
-                "offer. Widen the space, or change initial_params."
-            )
-        if space.accepts(entry[0]):
-            return entry
-    raise ValueError(f"initial_params holds {params}, which constraint refuses. Change either.")
 
 
 def _as_list(given: Any) -> Any:

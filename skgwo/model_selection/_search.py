@@ -22,17 +22,19 @@ from skgwo.crossval import (
     Fitter,
     MarksClones,
     Results,
+    Search,
     SearchOptions,
     Trainer,
     forget_fit,
     open_search,
 )
 from skgwo.model_selection._cv_results import best_complete, metric_names, tabulate
+from skgwo.model_selection._facts import SearchFacts
 from skgwo.model_selection._metric import SteeringMetric
 from skgwo.model_selection._prediction import PredictsWithEnsemble
 from skgwo.model_selection._problem import TuningProblem
-from skgwo.model_selection.ensemble import EnsembleBuilder
-from skgwo.model_selection.summary import SummarizesSearch, commonest_error
+from skgwo.model_selection._refit import Refit
+from skgwo.model_selection.summary import SummarizesSearch
 
 
 class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
@@ -42,13 +44,18 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
     ----------
     estimator : estimator
         The model to tune.
-    param_distributions : dict or list of dicts
+    param_distributions : dict, list of dicts or "auto", default="auto"
         For each parameter, a distribution or a list of values. Numbers in a list are searched
         in order of value. Several dicts are alternatives: each is tried, and the better ones
-        get more of the budget.
+        get more of the budget. "auto" is the model's built-in space, `default_space`.
+
+        In any dict, a booster's number of rounds or a forest's number of trees can be "auto".
+        The booster then stops early in each fold, and the forest is searched with few trees.
+        If the booster's learning rate is "auto" too, the refit has a slower one and more rounds.
     n_iter : int or None, default=10
         The number of distinct candidates. None makes a timed search, which looks for the best
-        model that ``max_time`` allows. Its result depends on the clock and on ``n_jobs``.
+        model that ``max_time`` allows. It starts from the estimator's own settings, and fits on
+        samples of the rows if whole fits are scarce. Its result depends on the clock.
     scoring : str, callable, list, tuple or dict, optional
         One metric or several. By default, the estimator's ``score``.
     n_jobs : int, optional
@@ -57,9 +64,11 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
     refit : bool, str or callable, default=True
         Whether to fit the best candidate on all the data. With several metrics, the name of the
         one that decides. A callable maps ``cv_results_`` to the best row's index; with
-        ``racing`` it sees only the complete rows.
+        ``racing`` it sees only the complete rows of the largest sample.
     cv : int, splitter or iterable, optional
         The folds, five by default. They are drawn once, and are the same for every candidate.
+        By default, a timed search whose space is or holds "auto" shuffles the rows, and uses
+        as many of the five as it can afford.
     verbose : int, default=0
         From 1, `fit` prints an opening line and, at the end, the `summary`. From 2, it also
         prints a line for each fit.
@@ -73,7 +82,8 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
     return_train_score : bool, default=False
         Whether ``cv_results_`` includes training scores.
     strategy : str or Strategy, default="auto"
-        One of `skgwo.presets.names`, or your own. "auto" is "guided".
+        One of `skgwo.presets.names`, or your own. "auto" is "guided", except that it takes
+        RandomizedSearchCV's own candidates from a grid where guidance could change nothing.
     pack_size : int, optional
         The candidates evaluated at once; in a paper preset, the number of wolves. "guided"
         takes 2 when ``n_iter`` is at most 24, and else 4. With -1 there are no batches: a
@@ -87,7 +97,7 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
         and else the first.
     racing : bool or "auto", default="auto"
         Drop a candidate once its first folds show that it will not catch the best. "auto"
-        does so in a timed search only.
+        does so in a timed search only. False also keeps a timed search from fitting on samples.
     max_time : float, optional
         In a timed search, the seconds that `fit` may take, refit included. With a number for
         ``n_iter``, the seconds after which no new candidate is started, once one has a score;
@@ -98,7 +108,8 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
         Called after each batch, or each candidate if there are no batches, with an object that
         has ``n_candidates``, ``best_score``, ``best_params`` and ``finished``. That lists the
         candidates which have just finished, each with ``number``, ``params``, ``score``,
-        ``fold_scores``, ``metrics`` (each metric's mean), ``dropped`` and ``seconds``.
+        ``fold_scores``, ``metrics`` (each metric's mean), ``dropped``, ``seconds`` and
+        ``n_resources``.
         Returning True or raising StopIteration stops the search.
     checkpoint : path, optional
         A file that stores every fit. Fitting again resumes from it.
@@ -120,7 +131,8 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
     cv_results_ : dict of arrays
         RandomizedSearchCV's columns, and ``iter``, the batch of each row. With racing, and in a
         timed search, ``dropped`` marks rows that lack folds; their means are NaN, and they rank
-        behind complete rows.
+        behind complete rows. A timed search adds ``n_resources``, each row's training rows.
+        Rows of a larger sample rank before those of a smaller one.
     best_estimator_ : estimator
         The best candidate, if it was refitted.
     ensemble_ : VotingClassifier or VotingRegressor
@@ -128,6 +140,7 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
         "row_12", and ``cv_results_["ensemble_weight"]`` has every row's weight. Where
         scikit-learn's classes cannot average the members, it is a classifier of our own.
     best_params_ : dict
+        The best row's ``params``, and the values that were found for "auto".
     best_index_ : int
     best_score_ : float
         The best of many noisy means, and so an optimistic estimate for new data.
@@ -167,11 +180,12 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
     multimetric_: bool
     stop_reason_: str
     feature_names_in_: Array
+    _facts: SearchFacts
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **sklearn_compat.BaseSearchCV._parameter_constraints,
         **SHARED_CONSTRAINTS,
-        "param_distributions": [Mapping, list, tuple],
+        "param_distributions": [Mapping, list, tuple, sklearn_compat.StrOptions({"auto"})],
         "initial_params": [Mapping, list, tuple, None],
         "steer_by": [str, None],
         "constraint": [callable, None],
@@ -181,7 +195,9 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
     def __init__(
         self,
         estimator: Any,
-        param_distributions: Mapping[str, Any] | Sequence[Mapping[str, Any]],
+        param_distributions: Mapping[str, Any]
+        | Sequence[Mapping[str, Any]]
+        | Literal["auto"] = "auto",
         *,
         n_iter: int | None = 10,
         scoring: Any = None,
@@ -256,22 +272,22 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
         X, y = indexable(X, y)
         params = sklearn_compat.check_method_params(X, params=params)
         fitter = self._make_fitter(X, y, params)
-        problem = self._make_problem(fitter, options)
-        if ensemble := problem.ensemble:
-            fitter = replace(fitter, predictor=ensemble.predictor)
+        problem = TuningProblem(self, fitter, self._make_metric(fitter, options), options)
         callbacks = sklearn_compat.SklearnCallbacks(self, X, y, params, bool(self.refit))
-        with open_search(problem, fitter, strategy, options, callbacks) as search:
+        with open_search(problem, problem.fitter, strategy, options, callbacks) as search:
             forget_fit(self)
-            with search.running(salvage=partial(self._set_results, fitter.scorer)):
+            with search.running(salvage=partial(self._set_results, search, problem)):
                 found = search.run()
             search.report_failures(found)
-            self._set_results(fitter.scorer, found)
-            refit = partial(self._refit, fitter, callbacks)
-            if ensemble:
-                built = ensemble.build(search, found.rows, found.rows[self.best_index_], refit)
+            self._set_results(search, problem, found)
+            refit = partial(self._refit, search, found)
+            if problem.ensemble:
+                best = found.rows[self.best_index_]
+                built = problem.ensemble.build(search, found.rows, best, refit)
                 self.ensemble_, self.cv_results_["ensemble_weight"] = built
-        if self.refit and not ensemble:  # by now the workers have let go of their memory
+        if self.refit and not problem.ensemble:  # by now the workers have let go of their memory
             refit()
+        self._facts = replace(self._facts, seconds=options.elapsed)
         callbacks.finish()
         if self.verbose:
             print(self.summary())
@@ -303,49 +319,46 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
             return_train_score=self.return_train_score,
         )
 
-    def _make_problem(self, fitter: Fitter, options: SearchOptions) -> TuningProblem:
+    def _make_metric(self, fitter: Fitter, options: SearchOptions) -> SteeringMetric:
         metric = SteeringMetric(
-            self.steer_by,
-            self.scoring,
-            self.refit,
-            options.racing,
-            self._check_refit_among,
+            self.steer_by, self.scoring, self.refit, options.racing, self._check_refit_among
         )
         if not callable(self.scoring):
             metric.choose(sklearn_compat.scorers_by_name(fitter.scorer))
-        ensemble = None
-        if self.ensemble_size > 1:
-            ensemble = EnsembleBuilder(self.ensemble_size, fitter, metric, options, self.refit)
-        return TuningProblem(
-            estimator=fitter.estimator,
-            distributions=self.param_distributions,
-            constraint=self.constraint,
-            initial_params=self.initial_params,
-            metric=metric,
-            options=options,
-            refits=bool(self.refit),
-            default_strategy=self.strategy == "auto" and self.pack_size is None,
-            sampler_seed=self.random_state,
-            ensemble=ensemble,
-        )
+        return metric
 
-    def _set_results(self, scorer: Any, found: Results) -> None:
+    def _set_results(self, search: Search, problem: TuningProblem, found: Results) -> None:
         self.stop_reason_, self.n_splits_ = found.stop_reason, found.n_folds
-        self._commonest_error = commonest_error(found)
         self.multimetric_ = metric_names(found) is not None
-        self.scorer_ = sklearn_compat.scorers_by_name(scorer) or scorer
-        self.cv_results_ = results = tabulate(found, self.return_train_score, self._tabulate)
+        self.scorer_ = sklearn_compat.scorers_by_name(search.fitter.scorer) or search.fitter.scorer
+        params = [problem.reported(row) for row in found.rows]
+        self.cv_results_ = results = tabulate(
+            found, params, self.return_train_score, self._tabulate
+        )
+        self._facts = problem.facts(found)
         if self.refit or not self.multimetric_:
             metric: Any = self.refit if self.multimetric_ else "score"
-            self.best_index_ = best_complete(results, partial(self._pick_best, metric))
-            self.best_params_ = results["params"][self.best_index_]
+            self.best_index_ = best_complete(
+                results, found.final_size, partial(self._pick_best, metric)
+            )
+            self._set_best_params(Refit.plan(search, found.rows[self.best_index_]).params)
             if not callable(self.refit):
                 self.best_score_ = results[f"mean_test_{metric}"][self.best_index_]
 
-    def _refit(self, fitter: Fitter, callbacks: sklearn_compat.SklearnCallbacks) -> Any:
-        start = time.perf_counter()
-        self.best_estimator_ = best = fitter.refit(self.best_params_, watched=callbacks.refit)
-        self.refit_time_ = time.perf_counter() - start
+    def _set_best_params(self, params: dict[str, Any]) -> None:
+        """Set them, and bring the best row into line if its count of rounds is from a range."""
+        self.best_params_, row = params, self.cv_results_["params"][self.best_index_]
+        for name in row:
+            if row[name] is not params[name]:
+                row[name] = self.cv_results_[f"param_{name}"][self.best_index_] = params[name]
+
+    def _refit(self, search: Search, found: Results, seconds: float | None = None) -> Any:
+        if seconds is None and search.options.timed:
+            seconds = search.options.deadline.left
+        plan, start = Refit.plan(search, found.rows[self.best_index_], seconds), time.perf_counter()
+        best, params = plan.run(search.fitter, watched=search.callbacks.refit)
+        self.best_estimator_, self.refit_time_ = best, time.perf_counter() - start
+        self._set_best_params(params)
         if hasattr(best, "feature_names_in_"):
             self.feature_names_in_ = best.feature_names_in_
         return best

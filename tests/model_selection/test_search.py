@@ -42,10 +42,8 @@ def assert_rows_match_cross_validate(search, X, y, **options):
 def test_has_randomized_searchs_arguments_attributes_and_columns(data):
     declared = inspect.signature(GWOSearchCV).parameters
     for name, theirs in inspect.signature(RandomizedSearchCV).parameters.items():
-        assert (declared[name].kind, repr(declared[name].default)) == (
-            theirs.kind,
-            repr(theirs.default),
-        )
+        default = "auto" if name == "param_distributions" else theirs.default
+        assert (declared[name].kind, repr(declared[name].default)) == (theirs.kind, repr(default))
     X, y = pd.DataFrame(data[0]).add_prefix("x"), data[1]
     ours, theirs = tree_search().fit(X, y), RandomizedSearchCV(TREE, TREE_SPACE, cv=3).fit(X, y)
     assert {name for name in vars(theirs) if name[0] != "_"} <= set(vars(ours))

@@ -2,7 +2,6 @@ import pickle
 import re
 from html.parser import HTMLParser
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -19,6 +18,7 @@ from sklearn.tree import DecisionTreeRegressor
 from support import FITS, HILL_SPACE, HILL_X, HOOKS, Hill, hill_search
 
 from skgwo import GWOSearchCV
+from skgwo.model_selection._facts import SearchFacts
 
 SAMPLES = Path(__file__).parents[1] / "runs" / "samples"
 UNIT = uniform(0, 1)
@@ -52,9 +52,7 @@ def made_up(space, score, n=40, estimator=None, params=None, **columns):
 
 
 def with_facts(search, **facts):
-    usual = {"seconds": None, "own_index": None, "own_is_exact": True, "stops_early": False}
-    usual |= {"distributions": search.param_distributions}
-    search._facts = SimpleNamespace(**usual | facts)
+    search._facts = SearchFacts(search.param_distributions, **facts)
     return search
 
 

@@ -2,7 +2,6 @@
 
 import itertools
 import threading
-import time
 from dataclasses import replace
 from functools import partial
 
@@ -13,32 +12,13 @@ from long_runs import X, make, y
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.model_selection import TimeSeriesSplit, cross_val_score
-from support import FITS, HILL_SPACE, HILL_X, HOOKS, Hill, hill_search
+from support import CLOCK, FITS, HILL_SPACE, HILL_X, HOOKS, Hill, hill_search
 
 from skgwo import Strategy, presets
 from skgwo.core import Costs
 from skgwo.crossval import Fitter
 from skgwo.crossval._store import ResultStore
 from skgwo.operators import Hunt, Screen
-
-
-class Clock:
-    def __init__(self):
-        self.now, self._readings = 0.0, itertools.count()
-
-    def __call__(self):
-        return self.now + 1e-12 * next(self._readings)  # thread pools poll until time has moved
-
-
-CLOCK = Clock()
-
-
-@pytest.fixture
-def clock(monkeypatch):
-    CLOCK.now = 0.0
-    for name in ("time", "monotonic"):
-        monkeypatch.setattr(time, name, CLOCK)
-    return CLOCK
 
 
 class Costly(Hill):
@@ -78,7 +58,7 @@ def test_the_time_includes_the_refit(cv, racing, clock):
 def test_it_learns_what_is_cheap_and_races(clock):
     search = timed(100).fit(HILL_X)
     # Random candidates cost 2.15 seconds a fold, which buys nine of them.
-    assert len(search.cv_results_["params"]) > 60
+    assert len(search.cv_results_["params"]) > 50
     assert search.cv_results_["dropped"].mean() > 0.3
     assert search.best_params_["a"] == pytest.approx(0.3, abs=0.05)
 

@@ -6,6 +6,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
+from skgwo._shared import Array
 from skgwo.core import Flow, Run
 from skgwo.crossval._evaluator import Scheduler
 from skgwo.crossval._fit import FitResult, FitTask
@@ -31,28 +32,38 @@ class AsyncScheduler(Scheduler):
     """Gives a free worker to the most promising candidate under way, or else to a new one.
 
     The ``given`` candidates come first, the store's rows at their head. The leaderboard says
-    which rows have lost, and the ``budget`` which there is time for.
+    which rows have lost, and the ``budget`` which there is time for. It finishes one row at any
+    cost, unless there is a ``fallback``, the best row of an earlier run.
     """
 
-    def __init__(self, context: SearchContext, run: Run, given: list[Any], budget: Budget) -> None:
+    def __init__(
+        self,
+        context: SearchContext,
+        run: Run,
+        given: list[Any],
+        budget: Budget,
+        fallback: CandidateRecord | None = None,
+    ) -> None:
         #: Whether the first result came too late for the budget.
         self.was_late = False
         self._context, self._board, self._budget = context, context.leaderboard, budget
-        self._run, self._flow = run, Flow(run)
+        self._run, self._flow, self._fallback = run, Flow(run), fallback
         self._open: dict[CandidateRecord, _OpenRow] = {}
         self._proposed = deque(zip(self._flow.take(len(given)), given, strict=True))
+        self._n_given = len(given)
         self._taken: set[CandidateRecord] = set()
+        self._keys: set[bytes] = set()
         #: The row that is finished past the deadline, for want of any result.
         self._overdue: CandidateRecord | None = None
         self._n_repeats = self._n_too_costly = 0
-        for _ in context.store.rows.copy():
+        for _ in context.store.rows_at(context.size):
             self._enter(*self._proposed.popleft(), stored=True)
         self._settle()
 
     @property
     def is_exhausted(self) -> bool:
         """Whether no new candidate could be found."""
-        all_tried = not self._open and len(self._taken) >= self._context.space.size
+        all_tried = not self._open and len(self._keys) >= self._context.space.size
         return all_tried or self._n_repeats > 0
 
     def next_fit(self, n_free: int) -> FitTask | None:
@@ -62,10 +73,11 @@ class AsyncScheduler(Scheduler):
         running = self._open[row].running
         fold = next(fold for fold in row.missing if fold not in running)
         running.add(fold)
-        return self._context.begin_fit(row, fold)
+        task = self._context.begin_fit(row, fold)
+        return task if row is self._overdue else self._budget.limited(task, row, self._best)
 
     def record(self, task: FitTask, fit: FitResult) -> None:
-        row, had_result = self._context.add_fit(task, fit), self._board.has_result
+        row, had_result = self._context.add_fit(task, fit), self._has_result
         self._open[row].running -= {task.fold}
         self._context.learn_cost(row, self._flow.out[self._open[row].ticket])
         self._n_too_costly = 0
@@ -75,7 +87,7 @@ class AsyncScheduler(Scheduler):
 
     def seconds_to_wait(self) -> float:
         self._context.monitor.show()
-        return self._budget.seconds_left(self._board.best) if self._board.has_result else math.inf
+        return self._budget.seconds_left(self._best) if self._has_result else math.inf
 
     def close(self) -> None:
         """Count the rows that time cut short as dropped. A checkpoint still has them open."""
@@ -84,6 +96,14 @@ class AsyncScheduler(Scheduler):
                 row.forecast = self._board.forecast(row)
             self._board.take_in(cut_short)
             self._context.monitor.report(cut_short, self._board)
+
+    @property
+    def _best(self) -> CandidateRecord | None:
+        return self._board.best or self._fallback
+
+    @property
+    def _has_result(self) -> bool:
+        return self._board.has_result or self._fallback is not None
 
     def _next_row(self, n_free: int) -> CandidateRecord | None:
         while not (rows := [row for row in self._waiting() if self._deserves_worker(row)]):
@@ -94,11 +114,13 @@ class AsyncScheduler(Scheduler):
 
     def _last_resort(self) -> CandidateRecord | None:
         """With no result and no time, finish the candidate that is nearest to done."""
-        if self._board.has_result or any(entry.running for entry in self._open.values()):
+        if self._has_result or any(entry.running for entry in self._open.values()):
             return None
         if not self._open and self._board.n_finished < _HOPELESS_WHEN_LATE and self._propose(1):
             self._enter(*self._proposed.popleft())
-        self._overdue = max(self._open, key=self._slack, default=None)
+        # A row that the others must beat is worth twice the delay.
+        delays = {row: -self._slack(row) / (1 + self._board.must_finish(row)) for row in self._open}
+        self._overdue = min(delays, key=delays.__getitem__, default=None)
         return self._overdue
 
     def _waiting(self) -> list[CandidateRecord]:
@@ -112,9 +134,9 @@ class AsyncScheduler(Scheduler):
         ]
 
     def _slack(self, row: CandidateRecord, alone: bool = False) -> float:
-        if row is self._overdue and not self._board.has_result:
+        if row is self._overdue and not self._has_result:
             return math.inf
-        return self._budget.slack(row, self._board.best, alone)
+        return self._budget.slack(row, self._best, alone)
 
     def _deserves_worker(self, row: CandidateRecord) -> bool:
         """In a race, only a candidate that is ahead may take several workers."""
@@ -134,10 +156,11 @@ class AsyncScheduler(Scheduler):
     def _start_candidate(self, n_free: int) -> bool:
         """Take on one more point that there is time for. Tell whether there was one."""
         board, costs = self._board, self._context.costs
-        if self._context.options.timed and not board.has_result and board.n_finished >= _HOPELESS:
+        if self._context.options.timed and not self._has_result and board.n_finished >= _HOPELESS:
             return False
-        n_tried = None if board.has_result or self._waiting() else len(self._taken)
-        costs.limit = self._budget.most_seconds_a_fit(board.best, n_tried)
+        n_tried = None if self._has_result or self._waiting() else len(self._taken)
+        costs.limit = self._budget.most_seconds_a_fit(self._best, n_tried)
+        costs.limit_at_worst = self._budget.most_seconds_at_worst(self._best)
         while costs.limit > 0 and self._n_too_costly < 2 * self._run.pack.size + 4:
             began = time.monotonic()
             if not self._propose(n_free):
@@ -146,18 +169,28 @@ class AsyncScheduler(Scheduler):
             thinking = (time.monotonic() - began) * self._context.workload.n_workers()
             costs.overhead += 0.2 * (thinking - costs.overhead)
             ticket, candidate = self._proposed.popleft()
-            if costs.expected(self._flow.points([ticket]))[0] <= costs.limit:
+            point = self._flow.points([ticket])
+            if self._has_time_for(point, is_given=ticket < self._n_given):
                 self._enter(ticket, candidate)
                 return True
             self._flow.withdraw(ticket)
+            self._context.deduplicator.forget(point)
             self._n_too_costly += 1
         return False
+
+    def _has_time_for(self, point: Array, is_given: bool) -> bool:
+        """Tell whether a point should finish. A risky one is taken only for want of others."""
+        costs = self._context.costs
+        must_be_safe = not is_given and self._n_too_costly < self._run.pack.size + 2
+        return bool(
+            costs.are_safe(point)[0] if must_be_safe else costs.expected(point)[0] <= costs.limit
+        )
 
     def _propose(self, n_free: int) -> bool:
         """Have a proposal ready, unless the search or the space is at its end."""
         context, pack_size = self._context, self._context.options.pack_size
-        ran_out = self._n_repeats > _MOST_REPEATS or len(self._taken) >= context.space.size
-        if context.monitor.stop_reason or ran_out:
+        ran_out = self._n_repeats > _MOST_REPEATS or len(self._keys) >= context.space.size
+        if context.monitor.stop_reason or (ran_out and not self._proposed):
             return False
         if not self._proposed:
             n_folds = len(context.workload.fold_weights)
@@ -170,13 +203,14 @@ class AsyncScheduler(Scheduler):
         return bool(self._proposed)
 
     def _enter(self, ticket: int, candidate: Any, stored: bool = False) -> None:
-        [row] = self._context.store.rows_for([candidate])
+        [row] = self._context.store.rows_for([candidate], self._context.size)
         if row in self._taken:  # the space has run out, or nearly
             self._n_repeats += 1
             self._flow.withdraw(ticket)
             return
         self._n_repeats = 0
         self._taken.add(row)
+        self._keys.update(self._context.space.keys(self._flow.points([ticket])))
         self._open[row] = _OpenRow(ticket)
         self._context.learn_cost(row, self._flow.out[ticket])
         if row.is_finished:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from skgwo._shared import Array
 from skgwo.core import Costs
-from skgwo.crossval._fit import FitResult, FitTask
+from skgwo.crossval._fit import FitResult, FitTask, Status
 from skgwo.crossval._monitor import Monitor
 from skgwo.crossval._options import SearchOptions
-from skgwo.crossval._space import CandidateBox
+from skgwo.crossval._space import CandidateBox, Deduplicator
 from skgwo.crossval._store import CandidateRecord, ResultStore
 from skgwo.crossval.scheduling._leaderboard import Leaderboard
 from skgwo.crossval.scheduling._time_budget import Workload
@@ -24,6 +24,9 @@ class SearchContext:
     monitor: Monitor
     costs: Costs
     workload: Workload
+    deduplicator: Deduplicator
+    #: The training rows of the sample that it fits on, or None for whole folds.
+    size: int | None = None
 
     def begin_fit(self, row: CandidateRecord, fold: int) -> FitTask:
         self.store.begin_fit(row, fold)
@@ -40,7 +43,9 @@ class SearchContext:
 
     def learn_cost(self, row: CandidateRecord, point: Array) -> None:
         if row.fits and not row.has_failed:  # a quick failure must not look like a bargain
-            self.costs.observe(row, point, self.workload.seconds_a_fit(row))
+            self.costs.observe(row, point, self.workload.typical(row))
+        elif any(fit.status is Status.ENDED for fit in row.fits.values()):
+            self.costs.observe(row, point, 2 * self.workload.typical(row))  # it needed more
 
     def drop(self, row: CandidateRecord) -> None:
         self.store.drop(row, self.leaderboard.forecast(row))

@@ -52,16 +52,19 @@ class Leaderboard:
             return math.inf
         return self._problem.loss(row.candidate, self.forecast(row))
 
+    def must_finish(self, row: CandidateRecord) -> bool:
+        return self._problem.must_finish(row.candidate)
+
     def is_ahead(self, row: CandidateRecord) -> bool:
         return self.expected_loss(row) < self._best_loss
 
     def is_lost(self, row: CandidateRecord) -> bool:
         """Tell whether racing should drop a row that has some of its folds."""
-        if not (self.races and row.fits):
-            return False
+        if row.is_void or not (self.races and row.fits):
+            return row.is_void
         if row.has_failed:  # if every row fails somewhere, an error_score must rank them
             return bool(self._sound or np.isnan(row.scores[list(row.fits)]).any())
-        if self._problem.must_finish(row.candidate):
+        if self.must_finish(row):
             return False
         return (
             bool(self._sound)

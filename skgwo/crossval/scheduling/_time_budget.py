@@ -3,14 +3,25 @@
 import math
 import statistics
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from skgwo._shared import Array
+from skgwo.crossval._fit import Allowance, FitResult, FitTask
 from skgwo.crossval._store import CandidateRecord
 from skgwo.runs import Deadline
 
 # A few first folds show which candidate is worth finishing first. Both are rough guesses.
 _SCOUTS, _SCOUTING_SHARE = 5, 0.15
+# Ending a fit costs a new worker, which takes about this long to start.
+_SHORTEST_LIMIT = 1.0
+
+
+def fit_and_score(fit: FitResult) -> float:
+    return fit.seconds
+
+
+def fit_a_round(fit: FitResult) -> float:
+    return fit.fit_time / fit.n_rounds
 
 
 @dataclass(frozen=True)
@@ -20,18 +31,20 @@ class Workload:
     fold_weights: Array
     n_workers: Callable[[], int]
 
-    def seconds_a_fit(self, row: CandidateRecord, scoring: bool = True) -> float:
-        """Return what a row takes on a fold of average size, with or without ``scoring``.
+    def typical(
+        self, row: CandidateRecord, measure: Callable[[FitResult], float] = fit_and_score
+    ) -> float:
+        """Return the seconds that a row takes on a fold of average size.
 
         It is the lower median, since a worker's first fit can include warming up.
         """
-        seconds = {k: fit.seconds if scoring else fit.fit_time for k, fit in row.fits.items()}
-        return statistics.median_low([s / self.fold_weights[k] for k, s in seconds.items()] or [0])
+        seconds = [measure(fit) / self.fold_weights[fold] for fold, fit in row.fits.items()]
+        return float(statistics.median_low(seconds or [0]))
 
     def seconds_to_finish(self, row: CandidateRecord, n_workers: int) -> float:
         """Return what a row's missing folds take, when so many run side by side."""
         weights = self.fold_weights[row.missing]
-        return math.ceil(len(weights) / n_workers) * weights.mean() * self.seconds_a_fit(row)
+        return math.ceil(len(weights) / n_workers) * weights.mean() * self.typical(row)
 
 
 class Budget:
@@ -61,6 +74,14 @@ class Budget:
         """
         return math.inf
 
+    def most_seconds_at_worst(self, best: CandidateRecord | None) -> float:
+        """Return what a fit may cost if it turns out far slower than expected."""
+        return math.inf
+
+    def limited(self, task: FitTask, row: CandidateRecord, best: CandidateRecord | None) -> FitTask:
+        """Return a task with its limits of time."""
+        return task
+
     def is_scouting(self, n_tried: int) -> bool:
         """Tell whether more candidates should get a first fold before any gets a second."""
         return False
@@ -71,15 +92,20 @@ class Budget:
 
 @dataclass(frozen=True)
 class TimeBudget(Budget):
-    """Starts nothing that cannot finish, and leaves time for what follows the search.
-
-    That is a refit, which takes ``refit_ratio`` fits, and ``reserve()`` seconds more.
-    """
+    """Starts nothing that cannot finish, and leaves time for what follows the search."""
 
     deadline: Deadline
     workload: Workload
+    refit_seconds: Callable[[CandidateRecord], float] = lambda row: 0.0
+    #: How many of its fits the refit of a new candidate will take.
     refit_ratio: float = 0.0
+    #: The seconds that are needed after the search, apart from one refit.
     reserve: Callable[[], float] = lambda: 0.0
+    #: The seconds that new candidates must leave for larger samples.
+    kept_for_later: float = 0.0
+    allowance: Allowance | None = None
+    #: Whether a row's first fit is ended once it has run for too long.
+    ends_fits: bool = False
 
     @property
     def share_used(self) -> float:
@@ -97,9 +123,22 @@ class TimeBudget(Budget):
     def most_seconds_a_fit(self, best: CandidateRecord | None, n_tried: int | None) -> float:
         workload, left = self.workload, self.seconds_left(None)
         rounds = 1 + math.ceil((len(workload.fold_weights) - 1) / workload.n_workers())
-        most = min(left / (rounds + self.refit_ratio), self.seconds_left(best) / rounds)
+        for_this_size = self.seconds_left(best) - self.kept_for_later
+        most = min(left / (rounds + self.refit_ratio), for_this_size / rounds)
         # One or two slow fits say little about the others, so those get a fold each.
         return max(most, left / 2) if n_tried is not None and n_tried < _SCOUTS else most
+
+    def most_seconds_at_worst(self, best: CandidateRecord | None) -> float:
+        # A slow fit makes the search late only if it holds the one worker, and nothing stops it.
+        is_stopped = self.ends_fits or self.allowance or self.workload.n_workers() > 1
+        return math.inf if is_stopped else self.seconds_left(best)
+
+    def limited(self, task: FitTask, row: CandidateRecord, best: CandidateRecord | None) -> FitTask:
+        left, limit = self.seconds_left(best), None
+        if self.ends_fits and not row.fits and left > 0:
+            # Until there is a result, a slow fit may only be a worker that is warming up.
+            limit = max(self.most_seconds_a_fit(best, None), left / (4 if best else 2))
+        return replace(task, allowance=self.allowance, limit=limit and max(limit, _SHORTEST_LIMIT))
 
     def is_scouting(self, n_tried: int) -> bool:
         return n_tried < _SCOUTS and self.share_used < _SCOUTING_SHARE
@@ -108,4 +147,4 @@ class TimeBudget(Budget):
         return self.deadline.left < self._refit_seconds(best)
 
     def _refit_seconds(self, row: CandidateRecord | None) -> float:
-        return self.refit_ratio * self.workload.seconds_a_fit(row, scoring=False) if row else 0.0
+        return self.refit_seconds(row) if row and row.fits else 0.0

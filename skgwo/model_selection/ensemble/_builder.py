@@ -15,6 +15,7 @@ from sklearn.utils import column_or_1d
 from skgwo._shared import Array
 from skgwo.crossval import CandidateRecord, Fitter, Search, SearchOptions, as_indices
 from skgwo.model_selection._metric import SteeringMetric
+from skgwo.model_selection._refit import Refit, least_seconds
 from skgwo.model_selection.ensemble._assembly import Assembler
 from skgwo.model_selection.ensemble._choice import MemberSelection
 from skgwo.model_selection.ensemble._held_out import HeldOutPredictor
@@ -60,7 +61,9 @@ class EnsembleBuilder:
         """Keep finished rows' predictions while they are among the best, and free the others."""
         ranked = self._best_first({*self._kept, *filter(self._can_be_member, rows)})
         self._kept = ranked[:_MOST_KEPT]
-        for row in {*ranked, *rows}.difference(self._kept):
+        # A dropped row of a small space may yet be finished.
+        spent = (row for row in rows if row.is_complete or row.index >= _MOST_KEPT)
+        for row in {*ranked, *spent}.difference(self._kept):
             for fit in row.fits.values():
                 fit.held_out = None
 
@@ -69,34 +72,43 @@ class EnsembleBuilder:
         leading = self._best_first(row for row in stored if row.is_sound)[: 2 * self._size]
         return [row for row in leading if not self._can_be_member(row)]
 
-    def seconds_needed(self, n_workers: int, refit_ratio: float) -> float:
+    def seconds_needed(self, search: Search) -> float:
         """Return the time to keep for choosing members, and for refitting all but the best."""
-        others = [_refit_seconds(row, refit_ratio) for row in self._kept[1 : self._size]]
+        best, *others = [least_seconds(search, row) for row in self._kept[: self._size]] or [0.0]
+        # A booster's refit can do with less than it is given, which leaves some for the others.
+        spare = search.refit_seconds(self._kept[0]) - best if self._kept else 0.0
+        refits = max(0.0, _side_by_side(others, search.evaluator.n_workers()) - spare)
         choosing = _SECONDS_TO_CHOOSE + _CALLS_TO_CHOOSE * self._seconds_a_call
         most = _MOST_OF_THE_TIME * self._options.deadline.seconds
-        return min(choosing + _side_by_side(others, n_workers), most)
+        return min(choosing + refits, most)
 
     def build(
         self,
         search: Search,
         rows: list[CandidateRecord],
         best: CandidateRecord,
-        refit_best: Callable[[], Any],
+        refit_best: Callable[[float | None], Any],
     ) -> tuple[Any, Array]:
         """Return the fitted ensemble, and the weight in it of each of ``rows``."""
         fitter = search.fitter
         column_or_1d(fitter.data.y, warn=True)  # the members get it flat
-        pool = [best, *(row for row in self._kept if row is not best)]
+        pool = [best, *(row for row in self._kept if row is not best and row.size == best.size)]
         selection = self._selection(search, pool) if best in self._kept else None
         counts = selection.choose() if selection else Counter([0])
 
-        params = {place: pool[place].candidate for place, _ in counts.most_common()}
-        models = [fitter.trainer.unfitted(fitter.estimator, p) for p in params.values()]
+        shares = self._shares_of_time(search, {place: pool[place] for place in counts})
+        plans = {
+            place: Refit.plan(search, pool[place], shares[place])
+            for place, _ in counts.most_common()
+        }
+        models = [fitter.trainer.unfitted(fitter.estimator, p.params) for p in plans.values()]
         on_codes = self._assembler.needs_codes(models)
         if not on_codes and np.ndim(fitter.data.y) == 1:
-            del params[0]  # best_estimator_ serves
+            del plans[0]  # best_estimator_ serves
         codes = self.predictor.classes if on_codes else None
-        fitted, best_model = refit_members(search, params, codes, refit_best, self._seconds_left)
+        fitted, best_model = refit_members(
+            search, plans, codes, partial(refit_best, shares[0]), self._seconds_left
+        )
         if 0 not in fitted and on_codes:  # the best is no use among members that are on codes
             fitted, on_codes = {}, False
         fitted.setdefault(0, best_model)
@@ -113,6 +125,19 @@ class EnsembleBuilder:
         )
         return ensemble, np.array([weights.get(row, 0.0) for row in rows])
 
+    def _shares_of_time(
+        self, search: Search, members: dict[int, CandidateRecord]
+    ) -> dict[int, float | None]:
+        """Return the seconds for each member's refit, which one with free rounds will use."""
+        if not self._options.timed:
+            return dict.fromkeys(members)
+        least = {place: least_seconds(search, row) for place, row in members.items()}
+        others = [seconds for place, seconds in least.items() if place]
+        in_all = least[0] + _side_by_side(others, search.workers.size)
+        # Members that are not back by the deadline are lost, so they aim a little short of it.
+        left = self._seconds_left() * (0.85 if others else 1)
+        return {place: left * seconds / (in_all or 1.0) for place, seconds in least.items()}
+
     def _selection(self, search: Search, pool: list[CandidateRecord]) -> MemberSelection:
         fitter, best = search.fitter, pool[0]
         tasks = [best.task(k) for k in range(len(best.scores))]
@@ -125,7 +150,7 @@ class EnsembleBuilder:
             metric=self._metric,
             with_margins=self._assembler.needs_margins,
         )
-        seconds = [_refit_seconds(row, search.refit_ratio) for row in pool]
+        seconds = [least_seconds(search, row) for row in pool]
 
         def spare_seconds(members: Collection[int]) -> float:
             others = [seconds[place] for place in members if place]
@@ -167,7 +192,9 @@ class EnsembleBuilder:
         return np.array([s[str(self._metric)] if isinstance(s, dict) else s for s in scores])
 
     def _best_first(self, rows: Iterable[CandidateRecord]) -> list[CandidateRecord]:
-        return sorted(rows, key=lambda row: (-self._scores(row).mean(), row.index))
+        return sorted(
+            rows, key=lambda row: (-(row.size or math.inf), -self._scores(row).mean(), row.index)
+        )
 
     def _can_be_member(self, row: CandidateRecord) -> bool:
         has_votes = row.is_sound and all(map(self.predictor.has_votes, row.fits.values()))
@@ -205,10 +232,6 @@ class EnsembleBuilder:
         raise ValueError(
             f"ensemble_size={self._size} cannot work: {cause}. {fix}, or set ensemble_size=1."
         )
-
-
-def _refit_seconds(row: CandidateRecord, refit_ratio: float) -> float:
-    return refit_ratio * sum(fit.fit_time for fit in row.fits.values()) / len(row.fits)
 
 
 def _side_by_side(seconds: list[float], n_workers: int) -> float:

@@ -22,6 +22,7 @@ from sklearn.utils import column_or_1d
 
 from skgwo._shared import Array
 from skgwo.crossval import Fitter, Search
+from skgwo.model_selection._refit import Refit
 from skgwo.runs import Dispatcher, Outcome, Task
 
 Key = TypeVar("Key")
@@ -29,18 +30,18 @@ Key = TypeVar("Key")
 
 def refit_members(
     search: Search,
-    members: Mapping[Key, dict[str, Any]],
+    members: Mapping[Key, Refit],
     codes: Array | None,
     refit_best: Callable[[], Any],
     seconds_left: Callable[[], float],
 ) -> tuple[dict[Key, Any], Any]:
-    """Fit members, given by their parameters, while this process fits the best candidate.
+    """Fit members while this process fits the best candidate.
 
     Return those that were fitted in time, and the best. With ``codes``, the members get each
     label's place among them.
     """
     fitter, fitted = search.fitter, {}
-    refits = {key: _Refit.of(fitter, params, codes) for key, params in members.items()}
+    refits = {key: _MemberRefit.of(fitter, plan, codes) for key, plan in members.items()}
     tasks = (Task(key, refit) for key, refit in refits.items() if seconds_left() > 0)
     with Dispatcher(search.workers, lambda _: next(tasks, None), seconds_left) as outcomes:
         if search.workers.size > 1:
@@ -59,23 +60,23 @@ def refit_members(
 
 
 @dataclass(frozen=True)
-class _Refit:
+class _MemberRefit:
     """One member's refit. ``definitions`` are the classes and functions that travel with it.
 
     It has its own ``estimator``, since only within one pickle does a function keep its identity.
     """
 
     estimator: Any
-    params: dict[str, Any]
+    plan: Refit
     codes: Array | None
     definitions: list[object]
 
     @classmethod
-    def of(cls, fitter: Fitter, params: dict[str, Any], codes: Array | None) -> "_Refit":
+    def of(cls, fitter: Fitter, plan: Refit, codes: Array | None) -> "_MemberRefit":
         finder = _DefinitionFinder()
         with suppress(Exception):  # what cannot be pickled never leaves this process
-            finder.dump((fitter.estimator, params, fitter.data.params))
-        return cls(fitter.estimator, params, codes, finder.found)
+            finder.dump((fitter.estimator, plan.params, fitter.data.params))
+        return cls(fitter.estimator, plan, codes, finder.found)
 
     def __call__(self, fitter: Fitter) -> "_Reply":
         data = fitter.data
@@ -84,7 +85,7 @@ class _Refit:
                 data = data._replace(y=self.codes.searchsorted(column_or_1d(data.y)))
             elif np.ndim(data.y) > 1:
                 data = data._replace(y=np.ravel(data.y))
-            value = replace(fitter, estimator=self.estimator).refit(self.params, data)
+            value, _ = self.plan.run(replace(fitter, estimator=self.estimator), data)
         except Exception as error:
             value = error
         return _Reply(value, self.definitions)
@@ -92,7 +93,7 @@ class _Refit:
     def result(self, outcome: Outcome) -> Any:
         """Return the fitted model, or the exception that came in its place."""
         if outcome.death is not None:
-            return BrokenProcessPool(f"{self.params} killed its worker.")
+            return BrokenProcessPool(f"{self.plan.params} killed its worker.")
         if isinstance(outcome.value, _Reply):
             return outcome.value.value
         try:

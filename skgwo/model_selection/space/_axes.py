@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from enum import Enum
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -19,6 +20,25 @@ _MAX_TABULATED = 10_000
 _MAX_INDICATORS = 64
 # Checkpoints refer to draws by their index, so this number may grow but never shrink.
 _N_DRAWS = 4096
+
+
+class _Auto(Enum):
+    AUTO = "auto"
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+    def __str__(self) -> str:
+        return self.value
+
+
+#: In a candidate, a value that is found by fitting, and so is not searched.
+AUTO = _Auto.AUTO
+
+
+def explicit(candidate: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a candidate without the values that are still to be found."""
+    return {name: value for name, value in candidate.items() if value is not AUTO}
 
 
 def identity(value: Any) -> Hashable:
@@ -58,6 +78,24 @@ class Axis(ABC):
     @abstractmethod
     def locate(self, value: Any) -> float | None:
         """Return the position of a value, or None if the axis does not hold it."""
+
+    def nearest(self, wanted: Sequence[Any]) -> Any:
+        """Return the first of some equivalent values that it holds, or else a value close by.
+
+        Where none is a number, that is the middle of the axis.
+        """
+        low, middle, high = self.values(np.array([0.0, 0.5, 1.0]))
+        is_whole = isinstance(middle, Integral)  # a count and a share can mean the same
+        wanted = sorted(wanted, key=lambda v: _is_number(v) and isinstance(v, Integral) != is_whole)
+        for value in wanted:
+            if (place := self.locate(value)) is not None:
+                return self.values(np.array([place]))[0] if self.size < math.inf else value
+            if _is_number(value) and (numbers := self._numbers_near(value, low, high)):
+                return min(numbers, key=lambda number: abs(number - min(value, max(numbers))))
+        return middle
+
+    def _numbers_near(self, value: float, low: Any, high: Any) -> list[Any]:
+        return self.values(np.linspace(0, 1, 1001)) if low < value < high else [low, high]
 
     def positions(self) -> Array:
         """Return one position for each value of a finite axis."""
@@ -110,6 +148,9 @@ class Choice(Axis):
 
     def positions(self) -> Array:
         return self._centres
+
+    def _numbers_near(self, value: float, low: Any, high: Any) -> list[Any]:
+        return [self.given[source] for source in self.sources[: self._n_numbers]]
 
     def features(self, unit: Array) -> Array:
         cells, n_numbers = self.cells(unit), self._n_numbers
@@ -205,8 +246,35 @@ class IntegerQuantiles(Quantiles):
         return (self._distribution.cdf(values - 1) + self._distribution.cdf(values)) / 2
 
 
+class Automatic(Axis):
+    """A parameter that is found by fitting: anywhere, or ``among`` the values of a range.
+
+    It proposes only `AUTO`, but it holds any number too, so that a user can still try one.
+    """
+
+    size, ordered = 1, False
+
+    def __init__(self, among: Choice | None = None) -> None:
+        self.among = among
+
+    def values(self, unit: Array) -> list[Any]:
+        return [AUTO] * len(unit)
+
+    def snap(self, unit: Array) -> Array:
+        return np.full(len(unit), 0.5)
+
+    def locate(self, value: Any) -> float | None:
+        is_held = self.among.locate(value) is not None if self.among else _is_number(value)
+        return 0.5 if value is AUTO or is_held else None
+
+    def nearest(self, wanted: Sequence[Any]) -> Any:
+        return AUTO
+
+
 def make_axis(name: str, given: Any, seed: Sequence[int]) -> Axis:
     """Lay out one entry of ``param_distributions``, or say what is wrong with it."""
+    if isinstance(given, Axis):
+        return given
     if is_random_variable(given):
         given = RandomVariable(given)
     if equivalent := equivalent_of(given):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from skgwo._shared import Array
+from skgwo.model_selection.space._axes import explicit
 from skgwo.model_selection.space._space import SearchSpace
 
 _MOST_CHECKED, _CHUNK = 50_000, 1000
@@ -35,7 +36,7 @@ class ConstrainedSpace(SearchSpace):
 
     def accepts(self, candidate: dict[str, Any]) -> bool:
         try:
-            return bool(self._constraint(dict(candidate)))
+            return bool(self._constraint(explicit(candidate)))
         except KeyError as error:
             raise ValueError(
                 f"constraint asked for {error}, which the setting {candidate} lacks. Use the "

@@ -39,5 +39,6 @@ def _read(space: SearchSpace, old: Any) -> dict[str, Any]:
     candidate = {}
     for name, column in space.branches[old["branch"]].items():
         axis, value = space.axes[column], old["params"][name]
+        axis = getattr(axis, "among", None) or axis
         candidate[name] = axis.given[value["choice"]] if isinstance(axis, Choice) else value
     return candidate

@@ -12,7 +12,7 @@ from scipy import stats
 
 from skgwo._shared import Array
 from skgwo.crossval import CandidateBox
-from skgwo.model_selection.space._axes import Axis, Choice, identity, make_axis
+from skgwo.model_selection.space._axes import Automatic, Axis, Choice, identity, make_axis
 from skgwo.model_selection.space._stored_values import StoredValues
 
 # Without a budget, spaces up to this size are counted exactly.
@@ -39,7 +39,7 @@ class SearchSpace(CandidateBox):
             _check_branch(given)
             self.branches.append({})
             for name in sorted(given):
-                key = name, _definition(given[name])
+                key = name, definition(given[name])
                 if key not in columns:
                     columns[key] = len(self.axes)
                     stream = [seed, zlib.crc32(name.encode())]
@@ -55,6 +55,12 @@ class SearchSpace(CandidateBox):
         self._stored_values = StoredValues()
         self.n_branches = len(dicts)
         self.size = self._count(n_iter or _COUNTED)
+
+    @property
+    def automatic(self) -> set[str]:
+        """The names whose values are found by fitting."""
+        pairs = (pair for branch in self.branches for pair in branch.items())
+        return {name for name, column in pairs if isinstance(self.axes[column], Automatic)}
 
     def decode(self, x: Array) -> list[dict[str, Any]]:
         values = [axis.values(column) for axis, column in zip(self.axes, x.T, strict=True)]
@@ -78,7 +84,8 @@ class SearchSpace(CandidateBox):
                 return self.decode(point[None])[0] | exact, point
         return None
 
-    def identify(self, candidate: dict[str, Any]) -> Hashable:
+    @staticmethod
+    def identify(candidate: dict[str, Any]) -> Hashable:
         return identity(candidate)
 
     def accepts(self, candidate: dict[str, Any]) -> bool:
@@ -194,7 +201,7 @@ def _check_branch(given: Any) -> None:
             raise TypeError(f"Parameter names in param_distributions must be strings: {name!r}.")
 
 
-def _definition(given: Any) -> Hashable:
+def definition(given: Any) -> Hashable:
     """Return a key that is equal for two entries which offer the same values."""
     family = getattr(given, "dist", None)
     standard = getattr(stats, str(getattr(family, "name", "")), None)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skgwo.model_selection.space._axes import Axis, Choice, identity
+from skgwo.model_selection.space._axes import AUTO, Automatic, Axis, Choice, identity
 from skgwo.runs import differing, fingerprints
 
 
@@ -15,6 +15,8 @@ class StoredValues:
         self._digests: dict[int, dict[str, str]] = {}
 
     def store(self, axis: Axis, value: Any) -> Any:
+        if value is AUTO:
+            return {"auto": True}
         value = value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
         if value is None or type(value) in (bool, int, float, str):
             return value
@@ -26,7 +28,10 @@ class StoredValues:
 
     def find(self, axis: Axis, stored: Any) -> Any:
         """Return the axis's own value, or raise LookupError if it has none such."""
-        if not isinstance(axis, Choice):
+        if stored == {"auto": True}:
+            if isinstance(axis, Automatic):
+                return AUTO
+        elif not isinstance(axis, Choice):
             if axis.locate(stored) is not None:
                 return stored
         elif isinstance(stored, dict):

@@ -149,7 +149,12 @@ def use_the_time(fitted: Any, seconds: float) -> Iterator[str]:
 
 def commonest_error(found: Results) -> str | None:
     """Return the commonest error of a search's fits in one line, which ``cv_results_`` lacks."""
-    errors = (fit.error for row in found.rows for fit in row.fits.values() if fit.error)
+    errors = (
+        fit.error
+        for row in found.rows
+        for fit in row.fits.values()
+        if fit.error and not fit.is_void
+    )
     counts = Counter(map(_headline, errors))
     return counts.most_common(1)[0][0] if counts else None
 

@@ -4,28 +4,18 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
 from skgwo._shared import Array
+from skgwo.model_selection._facts import SearchFacts
 
 
-class Facts(NamedTuple):
-    """What a search knows beyond its public attributes."""
-
-    distributions: Any
-    seconds: float | None = None
-    own_index: int | None = None
-    own_is_exact: bool = True
-    stops_early: bool = False
-
-
-def facts_of(search: Any) -> Facts:
+def facts_of(search: Any) -> SearchFacts:
     """Return a search's facts. Old pickles and scikit-learn's searches have only a space."""
-    if (kept := getattr(search, "_facts", None)) is not None:
-        return Facts(**{name: getattr(kept, name) for name in Facts._fields})
-    return Facts(getattr(search, "param_distributions", getattr(search, "param_grid", None)))
+    space = getattr(search, "param_distributions", getattr(search, "param_grid", None))
+    return getattr(search, "_facts", None) or SearchFacts(space)
 
 
 def standard_error(folds: Array) -> float:

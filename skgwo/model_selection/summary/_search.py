@@ -72,7 +72,7 @@ def report_search(search: Any) -> Report:
         *advice.widen_ranges(model, search),
         *faster,
         *advice.use_the_time(search, fit_seconds if seconds is None else seconds),
-        *advice.avoid_failures(table, getattr(search, "_commonest_error", None)),
+        *advice.avoid_failures(table, facts_of(search).commonest_error),
     ]
     if model.all_tie:
         tips.append("all scores tie. Try other parameters or values, or a finer metric.")

@@ -173,7 +173,8 @@ def _affordable(pack: Pack, options: Array, count: int) -> tuple[Array, Array]:
     if pack.costs is None:
         return options, np.ones(len(options))
     seconds = pack.costs.expected(options)
-    kept = seconds.argsort()[: max(count, np.count_nonzero(seconds <= pack.costs.limit))]
+    safe = pack.costs.are_safe(options)
+    kept = np.lexsort((seconds, ~safe))[: max(count, np.count_nonzero(safe))]
     # What a point teaches per second matters at first, and only the result at the end.
     return options[kept], (seconds[kept] + pack.costs.overhead) ** (1 - pack.progress)
 

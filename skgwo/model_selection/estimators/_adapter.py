@@ -1,0 +1,175 @@
+"""What an adapter says about one family of models."""
+
+import inspect
+import math
+import time
+from abc import ABC, abstractmethod
+from bisect import bisect_right
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+
+from skgwo.crossval import Data
+
+Space: TypeAlias = dict[str, Any]
+
+#: The exceptions with which libraries refuse a setting, where those are no ValueError.
+SETTING_ERRORS = {"CatBoostError", "LightGBMError"}
+# A model that is cut off for lack of time still gets so many rounds. A rough guess.
+_FEWEST_ROUNDS = 10
+
+
+@dataclass(frozen=True)
+class DataScale:
+    """The data as they reach a model. The defaults stand for standardized data."""
+
+    n_rows: int = 10_000
+    n_columns: int = 20
+    #: The variance of all of X's values together, as in ``gamma="scale"``.
+    variance: float = 1.0
+    target_spread: float = 1.0
+    #: The largest covariance of a column with the target, at which a lasso keeps no column.
+    largest_covariance: float = 1.0
+
+
+class Adapter(ABC):
+    """A family of models. Names are the model's own, without a pipeline's prefix."""
+
+    #: The library and the names of its classes.
+    classes: ClassVar[tuple[str, ...]]
+    #: Settings that are worth an early try, each as changes to the model's own.
+    starts: ClassVar[tuple[dict[str, Any], ...]] = ()
+    #: What keeps the library from printing or writing files.
+    quiet: ClassVar[dict[str, Any]] = {}
+    #: Other names under which a parameter can be set.
+    aliases: ClassVar[dict[str, tuple[str, ...]]] = {}
+
+    @abstractmethod
+    def space(self, model: Any, scale: Callable[[], DataScale]) -> Space:
+        """Return what is worth searching. Calling ``scale`` fits a pipeline's earlier steps."""
+
+    def own_values(self, model: Any, scale: Callable[[], DataScale]) -> dict[str, tuple[Any, ...]]:
+        """Return the numbers that the model's settings such as None or "scale" stand for."""
+        return {}
+
+    def is_set(self, model: Any, name: str) -> bool:
+        """Tell whether the user has changed a parameter from the library's default."""
+        library = next(kind for kind in type(model).__mro__ if self.covers(kind))
+        defaults = {
+            key: parameter.default
+            for init in filter(None, (vars(c).get("__init__") for c in reversed(library.__mro__)))
+            for key, parameter in inspect.signature(init).parameters.items()
+            if parameter.default is not parameter.empty
+        }
+        given = model.get_params()
+        names = (name, *self.aliases.get(name, ()))
+        return any(repr(given[n]) != repr(defaults.get(n)) for n in names if n in given)
+
+    def covers(self, kind: type) -> bool:
+        library, *names = self.classes
+        return kind.__module__.partition(".")[0] == library and kind.__name__ in names
+
+
+@dataclass
+class Stopper:
+    """Tells a model that is built round by round when to stop. Its clock starts when it is made.
+
+    It stops after ``patience`` rounds without a lower loss, or at the last of ``counts`` that
+    can be reached within ``seconds``.
+    """
+
+    counts: Sequence[int]
+    seconds: float | None = None
+    patience: float = math.inf
+    n_rounds: int = 0
+    best_rounds: int = 0
+    _least_loss: float = math.inf
+    _began: float = field(default_factory=lambda: time.monotonic())
+    _first_round_ended: float = 0.0
+
+    def should_stop(self, n_rounds: int, loss: float | None = None) -> bool:
+        """Take in the end of a round. Without a loss, the last round is the best."""
+        now, self.n_rounds = time.monotonic(), n_rounds
+        if n_rounds == 1:  # the time so far includes reading the data
+            self._first_round_ended = now
+        if loss is None or loss < self._least_loss or n_rounds == 1:
+            self.best_rounds, self._least_loss = n_rounds, math.inf if loss is None else loss
+        if n_rounds >= min(self.counts[-1], self.best_rounds + self.patience):
+            return True
+        a_round = (now - self._first_round_ended) / max(1, n_rounds - 1)
+        return n_rounds in self.counts and self.reachable(n_rounds, a_round) <= n_rounds
+
+    def reachable(self, n_rounds: int, a_round: float) -> int:
+        """Return the count that there is time for, after ``n_rounds`` are done."""
+        if self.seconds is None or not a_round:
+            return self.counts[-1]
+        most = n_rounds + (self._began + self.seconds - time.monotonic()) / a_round
+        return self.counts[max(0, bisect_right(self.counts, max(most, _FEWEST_ROUNDS)) - 1)]
+
+
+class RoundsAdapter(Adapter):
+    """A model that is built round by round, or tree by tree."""
+
+    count_name: ClassVar[str] = "n_estimators"
+    count_synonyms: ClassVar[tuple[str, ...]] = ()
+    #: The parameters that can turn it into a model which cannot stop early.
+    method_names: ClassVar[tuple[str, ...]] = ()
+    #: None for a forest, which only gains from more trees, and so never stops early.
+    rate_name: ClassVar[str | None] = "learning_rate"
+    #: Fit parameters that stopping early on a test fold would clash with.
+    clashing_params: ClassVar[tuple[str, ...]] = ()
+
+    def obstacle(self, model: Any, fit_params: Collection[str] = ()) -> str | None:
+        """Return why the number of rounds cannot be found for this model, if it cannot."""
+        clashes = [name for name in fit_params if name.split("__")[-1] in self.clashing_params]
+        return f"fit was given {clashes[0]}" if clashes else None
+
+    def picks_its_rate(self, model: Any) -> bool:
+        """Tell whether the model would choose a learning rate from its number of rounds."""
+        return False
+
+    def shrink(self, model: Any, capacity: float) -> None:
+        """Give the trees this share of their leaves, for a fit on a sample."""
+
+    def fit_with_validation(self, model: Any, train: Data, test: Data, stopper: Stopper) -> None:
+        """Fit until ``stopper`` says so, and leave the model predicting with its best round.
+
+        ``test.params`` holds at most ``sample_weight``.
+        """
+        raise NotImplementedError
+
+    def fit_in_time(self, model: Any, data: Data, stopper: Stopper) -> None:
+        """Fit until ``stopper`` says so, and leave the model as if it had been set to that count.
+
+        This one is for scikit-learn's ``warm_start``: a first part shows what a round costs.
+        """
+        counts, had_warm_start = stopper.counts, model.warm_start
+        count, began = counts[max(0, bisect_right(counts, counts[-1] / 8) - 1)], time.monotonic()
+        model.set_params(**{self.count_name: count}).fit(*data.arguments, **data.params)
+        has_stopped = getattr(model, "n_iter_", count) < count  # by a rule of its own
+        final = stopper.reachable(count, (time.monotonic() - began) / count)
+        if final > count and not has_stopped:
+            model.set_params(**{self.count_name: final}, warm_start=True)
+            model.fit(*data.arguments, **data.params).set_params(warm_start=had_warm_start)
+        stopper.n_rounds = model.get_params()[self.count_name]
+
+
+def as_settings(names: tuple[str, ...], *rows: tuple[object, ...]) -> tuple[dict[str, Any], ...]:
+    return tuple(dict(zip(names, row, strict=True)) for row in rows)
+
+
+def log_integers(low: float, high: float, own: int) -> list[int]:
+    """Return up to 30 integers that are evenly spaced on a log scale, and the model's own."""
+    return sorted({own, *np.geomspace(low, max(low, high), 30).round().astype(int).tolist()})
+
+
+def weighted(test: Data, by_class: Mapping[Any, float] | str | None) -> Any:
+    """Return the weights of validation rows, as the model weights its training rows."""
+    weights = test.params.get("sample_weight")
+    if by_class is None:
+        return weights
+    labels, codes, counts = np.unique(test.y, return_inverse=True, return_counts=True)
+    each = 1 / counts if isinstance(by_class, str) else [by_class.get(c, 1.0) for c in labels]
+    return np.asarray(each)[np.ravel(codes)] * (1.0 if weights is None else np.asarray(weights))

@@ -1,0 +1,117 @@
+"""LightGBM, from version 4.6, the first that suits scikit-learn 1.6."""
+
+import math
+from collections.abc import Callable, Collection
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.stats import loguniform, uniform
+from sklearn.utils.validation import has_fit_parameter
+
+from skgwo.crossval import Data
+from skgwo.model_selection.estimators._adapter import (
+    DataScale,
+    RoundsAdapter,
+    Space,
+    Stopper,
+    as_settings,
+    log_integers,
+    weighted,
+)
+
+
+class LightGBM(RoundsAdapter):
+    classes = ("lightgbm", "LGBMClassifier", "LGBMRegressor")
+    # The three that benchmarks/choose_starts.py picks, rounded. The other boosters' follow them.
+    starts = as_settings(
+        (
+            "num_leaves",
+            "min_child_samples",
+            "colsample_bytree",
+            "subsample",
+            "reg_lambda",
+            "extra_trees",
+        ),
+        (150, 20, 0.65, 0.75, 2.0, False),
+        (50, 4, 0.7, 0.75, 50.0, False),
+        (4, 5, 0.3, 0.5, 2.0, True),
+    )
+    quiet: ClassVar = {"verbose": -1}
+    aliases: ClassVar = {
+        "n_estimators": (
+            *("num_iterations", "num_iteration", "n_iter", "num_tree", "num_trees"),
+            *("num_round", "num_rounds", "nrounds", "num_boost_round", "max_iter"),
+        ),
+        "learning_rate": ("eta", "shrinkage_rate"),
+        "num_leaves": ("num_leaf", "max_leaves", "max_leaf", "max_leaf_nodes"),
+        "min_child_samples": (
+            *("min_data_in_leaf", "min_data_per_leaf", "min_data", "min_samples_leaf"),
+        ),
+        "colsample_bytree": ("feature_fraction", "sub_feature"),
+        "subsample": ("bagging_fraction", "sub_row", "bagging"),
+        "subsample_freq": ("bagging_freq",),
+        "reg_lambda": ("lambda_l2", "lambda", "l2_regularization"),
+        "extra_trees": ("extra_tree",),
+        "verbose": ("verbosity",),
+    }
+    method_names = ("boosting_type", "boosting", "boost")
+    clashing_params = ("eval_set", "eval_X", "init_score", "init_model")
+
+    def space(self, model: Any, scale: Callable[[], DataScale]) -> Space:
+        space = {
+            "num_leaves": log_integers(4, 512, own=31),
+            "min_child_samples": log_integers(2, 200, own=20),
+            "colsample_bytree": uniform(0.2, 0.8),
+            "reg_lambda": loguniform(1e-3, 100),
+            "extra_trees": [False, True],
+        }
+        can_bag = _boosting(model) != "goss" and not self.is_set(model, "data_sample_strategy")
+        if can_bag and not self.is_set(model, "subsample") and _boosting(model) != "rf":
+            space |= {"subsample": uniform(0.5, 0.5), "subsample_freq": [1]}
+        return space
+
+    def own_values(self, model: Any, scale: Callable[[], DataScale]) -> dict[str, tuple[Any, ...]]:
+        given = {"extra_trees": False} | model.get_params()
+        own = {name: (given[name],) for name in ("extra_trees", "max_depth")}
+        return own | ({"max_depth": (math.inf,)} if (given["max_depth"] or 0) <= 0 else {})
+
+    def obstacle(self, model: Any, fit_params: Collection[str] = ()) -> str | None:
+        if (boosting := _boosting(model)) in ("dart", "rf"):
+            return f"{boosting!r} boosting cannot stop early"
+        return super().obstacle(model, fit_params)
+
+    def shrink(self, model: Any, capacity: float) -> None:
+        model.set_params(num_leaves=max(2, round(model.num_leaves * capacity)))
+
+    def fit_with_validation(self, model: Any, train: Data, test: Data, stopper: Stopper) -> None:
+        given = model.get_params()
+        by_class = "balanced" if given.get("is_unbalance") else model.class_weight
+        if given.get("scale_pos_weight"):
+            by_class = {np.unique(train.y)[-1]: given["scale_pos_weight"]}
+        validation: dict[str, Any] = {"eval_set": [(test.X, test.y)]}
+        if has_fit_parameter(model, "eval_X"):  # from 4.7, which warns of eval_set
+            validation = {"eval_X": (test.X,), "eval_y": (test.y,)}
+        validation["eval_sample_weight"] = [weighted(test, by_class)]
+        self._fit(model, train._replace(params=train.params | validation), stopper)
+
+    def fit_in_time(self, model: Any, data: Data, stopper: Stopper) -> None:
+        self._fit(model, data, stopper)
+        model.set_params(n_estimators=stopper.n_rounds)
+
+    def _fit(self, model: Any, data: Data, stopper: Stopper) -> None:
+        from lightgbm.callback import EarlyStopException
+
+        def after_round(state: Any) -> None:
+            results, loss = state.evaluation_result_list or [], None
+            if results:
+                loss = -results[0][2] if results[0][3] else results[0][2]
+            if stopper.should_stop(state.iteration + 1, loss):
+                raise EarlyStopException(stopper.best_rounds - 1, results)
+
+        callbacks = [*(data.params.get("callbacks") or ()), after_round]
+        model.fit(*data.arguments, **data.params | {"callbacks": callbacks})
+
+
+def _boosting(model: Any) -> str:
+    given = model.get_params()
+    return given.get("boosting") or given.get("boost") or given["boosting_type"]

@@ -1,0 +1,138 @@
+"""Finding a known model inside pipelines and wrappers, and the data that reach it there."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, clone
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.frozen import FrozenEstimator
+from sklearn.utils import get_tags
+from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.utils.validation import validate_data
+
+from skgwo.crossval import Data
+from skgwo.model_selection.estimators import _sklearn_others as others
+from skgwo.model_selection.estimators import _sklearn_trees as trees
+from skgwo.model_selection.estimators._adapter import Adapter
+from skgwo.model_selection.estimators._catboost import CatBoost
+from skgwo.model_selection.estimators._lightgbm import LightGBM
+from skgwo.model_selection.estimators._xgboost import XGBoost
+
+_ADAPTERS: tuple[Adapter, ...] = (
+    CatBoost(),
+    LightGBM(),
+    XGBoost(),
+    trees.DecisionTree(),
+    trees.Forest(),
+    trees.GradientBoosting(),
+    trees.HistGradientBoosting(),
+    others.ElasticNet(),
+    others.LogisticRegression(),
+    others.MLP(),
+    others.NearestNeighbours(),
+    others.Ridge(),
+    others.SVM(),
+)
+
+
+class Located(NamedTuple):
+    """The innermost model, and what its parameters' names begin with."""
+
+    model: Any
+    prefix: str
+    adapter: Adapter | None
+    #: Whether fitting it completes the outer model. Other wrappers fit their own copies.
+    is_in_place: bool
+
+
+def locate(model: Any) -> Located:
+    prefix, is_in_place = "", True
+    while not (adapter := _adapter_of(model)) and (inner := _inner(model)):
+        is_in_place &= hasattr(model, "steps") or isinstance(model, TransformedTargetRegressor)
+        prefix, model = f"{prefix}{inner[0]}__", inner[1]
+    return Located(model, prefix, adapter, is_in_place)
+
+
+def reach(model: Any, train: Data, test: Data | None = None) -> tuple[Any, Data, Data | None]:
+    """Fit all that comes before the innermost model. Return that, and the rows as they reach it."""
+    while not _adapter_of(model) and (found := _inner(model)):
+        name, inner = found
+        if hasattr(model, "steps"):
+            train, test = _through_pipeline(model, name, inner, train, test)
+        elif isinstance(model, TransformedTargetRegressor):
+            train, test = _through_target_transformer(model, train, test)
+            inner = model.regressor_
+        else:
+            inner = clone(inner)
+            if np.ndim(train.y) > 1:  # it gets one target at a time
+                train, test = _first_target(train), test and _first_target(test)
+        model = inner
+    return model, train, test
+
+
+def _adapter_of(model: Any) -> Adapter | None:
+    kinds = type(model).__mro__
+    return next((adapter for kind in kinds for adapter in _ADAPTERS if adapter.covers(kind)), None)
+
+
+def _inner(model: Any) -> tuple[str, Any] | None:
+    if hasattr(model, "steps"):
+        return model.steps[-1]
+    if not hasattr(model, "get_params") or isinstance(model, FrozenEstimator):
+        return None
+    given = model.get_params(deep=False)
+    held = ((name, given.get(name)) for name in ("estimator", "regressor"))
+    return next((pair for pair in held if hasattr(pair[1], "fit")), None)
+
+
+class _Recorder(BaseEstimator):
+    """Takes a model's place, to learn what its pipeline would give it: routed and resampled."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        validate_data(self, X, skip_check_array=True)  # wrappers copy the columns' names
+        self.data_ = Data(X, y, params)
+        return self
+
+    def predict(self, X: Any) -> Any:
+        return self.model.predict(X)
+
+    def get_metadata_routing(self) -> Any:
+        return get_routing_for_object(self.model)
+
+    def __sklearn_tags__(self) -> Any:
+        return get_tags(self.model)
+
+
+def _through_pipeline(
+    pipeline: Any, name: str, last: Any, train: Data, test: Data | None
+) -> tuple[Data, Data | None]:
+    pipeline.steps[-1] = name, (recorder := _Recorder(last))
+    pipeline.fit(*train.arguments, **train.params)
+    pipeline.steps[-1] = name, last
+    if test is not None:
+        X = test.X
+        for _, step in pipeline.steps[:-1]:
+            if step not in (None, "passthrough") and not hasattr(step, "fit_resample"):
+                X = step.transform(X)
+        params = {key.removeprefix(f"{name}__"): value for key, value in test.params.items()}
+        test = Data(X, test.y, params)
+    return recorder.data_, test
+
+
+def _through_target_transformer(
+    wrapper: Any, train: Data, test: Data | None
+) -> tuple[Data, Data | None]:
+    regressor, wrapper.regressor = wrapper.regressor, _Recorder(wrapper.regressor)
+    train = wrapper.fit(*train.arguments, **train.params).regressor_.data_
+    wrapper.regressor, wrapper.regressor_ = regressor, clone(regressor)
+    if test is not None:
+        y = wrapper.transformer_.transform(np.reshape(np.asarray(test.y), (len(test.y), -1)))
+        test = test._replace(y=np.reshape(np.asarray(y), (-1, *np.shape(train.y)[1:])))
+    return train, test
+
+
+def _first_target(data: Data) -> Data:
+    return data._replace(y=np.asarray(data.y)[:, 0])

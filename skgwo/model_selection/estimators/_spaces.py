@@ -1,0 +1,178 @@
+"""Built-in search spaces, and the settings from which a search starts."""
+
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse, stats
+from sklearn.base import clone, is_classifier
+
+from skgwo._compat.sklearn import count_rows, safe_split
+from skgwo.crossval import Data
+from skgwo.model_selection.estimators._adapter import DataScale, RoundsAdapter, Space, log_integers
+from skgwo.model_selection.estimators._automatic import QUICK_RATE
+from skgwo.model_selection.estimators._nesting import locate, reach
+from skgwo.model_selection.space import definition
+
+# Enough rows to tell the data's scale to a few percent, and few enough to be quick.
+_ROWS_FOR_SCALE = 1000
+
+
+def default_space(model: Any, X: Any = None, y: Any = None) -> dict[str, Any]:
+    """Return the space that `GWOSearchCV` searches when it is given none.
+
+    Parameters
+    ----------
+    model : estimator
+        A booster from LightGBM, XGBoost or CatBoost, or one of scikit-learn's boosters, forests,
+        trees, SVMs, nearest neighbours, penalized linear models or MLPs. It can be the last step
+        of a pipeline, or inside a wrapper such as TransformedTargetRegressor.
+    X, y : array-like, optional
+        Some ranges follow the size and the scale of the data, such as an SVM's ``gamma``. To
+        measure those, a pipeline's earlier steps are fitted on up to 1,000 rows. Without data,
+        the ranges suit standardized columns.
+
+    Returns
+    -------
+    dict
+        An ordinary ``param_distributions``, to read and edit. It leaves out each parameter that
+        ``model`` has at another value than its library's default. A number of rounds or trees
+        is "auto", and so is a booster's learning rate.
+
+    Raises
+    ------
+    ValueError
+        If the model is none of those above, or has nothing left to tune.
+
+    Examples
+    --------
+    >>> from sklearn.ensemble import RandomForestRegressor
+    >>> from skgwo import default_space
+    >>> space = default_space(RandomForestRegressor(min_samples_leaf=3))
+    >>> sorted(space), space["n_estimators"]
+    (['max_features', 'n_estimators'], 'auto')
+    """
+    return KnownModel(model, Data(X, y, {})).space()
+
+
+class KnownModel:
+    """What the adapters know about an estimator, under its full parameter names."""
+
+    def __init__(self, estimator: Any, data: Data) -> None:
+        self.estimator, self._fit_params = estimator, data.params
+        self._model, self._prefix, self._adapter, _ = locate(estimator)
+        self._scale = cache(partial(_measure, estimator, data))
+
+    def space(self) -> Space:
+        """Return the built-in space, or say why there is none."""
+        if space := self._space(self._scale):
+            return space
+        name = type(self._model).__name__
+        cause = f"There is no built-in space for {name}"
+        if self._adapter:
+            cause = f"The built-in space has nothing that this {name} leaves open"
+        numbers = (n for n, v in self.estimator.get_params().items() if type(v) is float and v > 0)
+        example = next((n for n in numbers if n.startswith(self._prefix)), f"{self._prefix}alpha")
+        raise ValueError(
+            f"{cause}, so GWOSearchCV needs param_distributions. For example: GWOSearchCV(model, "
+            f"{{{example!r}: scipy.stats.loguniform(1e-3, 1)}})."
+        )
+
+    @property
+    def stops_early(self) -> bool:
+        return isinstance(self._adapter, RoundsAdapter) and self._adapter.rate_name is not None
+
+    def is_built_in(self, space: Any) -> bool:
+        """Tell whether a space is the built-in one, as `default_space` returned it."""
+        if self._adapter is None or not isinstance(space, Mapping):
+            return False
+        if self._space(DataScale).keys() != space.keys():  # which needs no look at the data
+            return False
+        ours = self._space(self._scale)
+        return all(definition(ours[n]) == definition(space[n]) for n in space)
+
+    def own_values(self, names: Collection[str]) -> dict[str, tuple[Any, ...]]:
+        """Return the estimator's settings, each followed by the numbers that it stands for."""
+        given = self.estimator.get_params()
+        meant = self._adapter.own_values(self._model, self._scale) if self._adapter else {}
+        meant = self._prefixed(meant)
+        return {n: (*([given[n]] if n in given else ()), *meant.get(n, ())) for n in names}
+
+    def starts(self) -> list[dict[str, Any]]:
+        """Return settings that are worth an early try, as changes to the estimator's own."""
+        adapter = self._adapter
+        if adapter is None:
+            return []
+        if isinstance(adapter, RoundsAdapter) and adapter.rate_name:
+            return [
+                self._prefixed({adapter.rate_name: QUICK_RATE} | s) for s in ({}, *adapter.starts)
+            ]
+        return [self._prefixed(start) for start in adapter.starts]
+
+    def _space(self, scale: Callable[[], DataScale]) -> Space:
+        model, adapter = self._model, self._adapter
+        if adapter is None:
+            return {}
+        space = adapter.space(model, scale)
+        if isinstance(adapter, RoundsAdapter):
+            space = _rounds_and_rate(adapter, model, self._fit_params) | space
+        return self._prefixed({n: v for n, v in space.items() if not adapter.is_set(model, n)})
+
+    def _prefixed(self, by_name: dict[str, Any]) -> dict[str, Any]:
+        return {self._prefix + name: value for name, value in by_name.items()}
+
+
+def space_to_json(space: Space) -> dict[str, Any]:
+    """Return a built-in space as plain data, so that a checkpoint outlives a change to it."""
+    return {
+        name: {values.dist.name: values.args} if hasattr(values, "dist") else values
+        for name, values in space.items()
+    }
+
+
+def space_from_json(stored: dict[str, Any]) -> Space:
+    """Undo `space_to_json`."""
+    families = {"loguniform": stats.loguniform, "uniform": stats.uniform}
+    space = dict(stored)
+    for name, values in stored.items():
+        if isinstance(values, dict):
+            [(family, arguments)] = values.items()
+            space[name] = families[family](*arguments)
+        elif isinstance(values, list):
+            space[name] = [tuple(value) if isinstance(value, list) else value for value in values]
+    return space
+
+
+def _rounds_and_rate(adapter: RoundsAdapter, model: Any, fit_params: Collection[str]) -> Space:
+    count, rate = adapter.count_name, adapter.rate_name
+    if rate is None:
+        return {count: "auto"}
+    if adapter.is_set(model, count) or adapter.obstacle(model, fit_params):
+        return {count: log_integers(30, 1000, own=100), rate: stats.loguniform(0.01, 1)}
+    return {count: "auto", rate: "auto"}
+
+
+def _measure(estimator: Any, data: Data) -> DataScale:
+    if data.X is None:
+        return DataScale()
+    n_rows = count_rows(data.X)
+    rows = np.sort(np.random.RandomState(0).permutation(n_rows)[:_ROWS_FOR_SCALE])
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            X, y = safe_split(estimator, data.X, data.y, rows)
+            model, (X, y, _), _ = reach(clone(estimator), Data(X, y, {}))
+    except Exception:  # a step may need y, fit parameters or more rows; a real fault shows in a fit
+        return DataScale(n_rows)
+    try:
+        X = X.astype(float) if sparse.issparse(X) else np.nan_to_num(np.asarray(X, dtype=float))
+        variance = (X.multiply(X) if sparse.issparse(X) else X**2).mean() - X.mean() ** 2
+        if y is None or is_classifier(model):
+            return DataScale(n_rows, X.shape[1], float(variance) or 1.0)
+        y = np.reshape(np.asarray(y, dtype=float), (len(y), -1))
+        covariance = np.abs(X.T @ (y - y.mean(axis=0))).max() / len(y)
+        scales = (float(scale) or 1.0 for scale in (variance, y.std(), covariance))
+        return DataScale(n_rows, X.shape[1], *scales)
+    except (TypeError, ValueError, IndexError):  # categories, which only trees take
+        return DataScale(n_rows, *np.shape(X)[1:2])
