@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Collection
 from typing import Any
 
-from distributed import Adaptive, Client, SpecCluster
+from distributed import Adaptive, Client, SpecCluster, Status
 
 
 def describe_workers(client: Client) -> dict[str, dict[str, Any]]:
@@ -12,6 +12,16 @@ def describe_workers(client: Client) -> dict[str, dict[str, Any]]:
     parameters = inspect.signature(client.scheduler_info).parameters
     everyone: dict[str, Any] = {"n_workers": -1} if "n_workers" in parameters else {}
     return client.scheduler_info(**everyone)["workers"]
+
+
+def cluster_of(client: Client) -> SpecCluster | None:
+    """Return the client's cluster if this process manages it, also if the client got an address."""
+    if client.cluster is not None:
+        return client.cluster if isinstance(client.cluster, SpecCluster) else None
+    address = client.scheduler and client.scheduler.address
+    managed = list(SpecCluster._instances)
+    ours = (c for c in managed if c.status == Status.running and c.scheduler_address == address)
+    return next(ours, None)
 
 
 def adaptive_of(cluster: SpecCluster) -> Adaptive | None:

@@ -158,8 +158,9 @@ def test_a_limit_holds_after_another_search_ended_and_the_worker_comes_back(clie
     """The cluster closes a worker that is away for too long, which here is at once."""
     client.wait_for_workers(2)
     before = set(client.nthreads())
-    with workers_of(client) as workers:
-        with workers_of(client) as other:
+    by_address = distributed.Client(client.scheduler.address, set_as_default=False)
+    with by_address, workers_of(by_address) as workers:
+        with workers_of(by_address) as other:
             other.submit(None, lambda _: 1, limit=600)
             assert other.wait().value == 1
         with dask.config.set({"distributed.deploy.lost-worker-timeout": "0s"}):

@@ -19,11 +19,17 @@ from functools import partial
 from typing import Any
 from weakref import WeakSet, WeakValueDictionary
 
-from distributed import Future, KilledWorker, LocalCluster, SpecCluster, get_client, get_worker
+from distributed import Future, KilledWorker, LocalCluster, get_client, get_worker
 from distributed.comm import resolve_address
 from joblib import parallel_config
 
-from skgwo._compat.dask import adaptive_of, describe_workers, has_crashed, reopen_workers
+from skgwo._compat.dask import (
+    adaptive_of,
+    cluster_of,
+    describe_workers,
+    has_crashed,
+    reopen_workers,
+)
 from skgwo.runs.workers._base import Job, Outcome, Workers, note_traceback
 from skgwo.runs.workers._shared_data import pickled_size
 
@@ -102,6 +108,7 @@ class DaskWorkers(Workers):
     def __init__(self, payload: Any, backend: Any, must_end_tasks: bool) -> None:
         super().__init__(backend.effective_n_jobs(-1), payload)  # which waits for a first worker
         self._backend, self._client = backend, backend.client
+        self._cluster = cluster_of(self._client)
         self._options = dict(backend.submit_kwargs)
         self._restrictions = _Restrictions(self._options)
         self._topic = f"skgwo-{self._client.id}"
@@ -151,7 +158,9 @@ class DaskWorkers(Workers):
             self._client.cancel(spare + [self._probe] * (self._probe is not None))
             self._copies, self._abandoned = {}, []
             for restart in list(self._restarts.values()):
-                restart.join()
+                while restart.is_alive():
+                    self._reopen_fallen()
+                    restart.join(_SURVEY_SECONDS)
             self._reopen_fallen()
         if not failed:  # as in joblib; leaving it waits for a free thread, which may never come
             self._retrieval.__exit__(None, None, None)
@@ -340,18 +349,17 @@ class DaskWorkers(Workers):
 
     def _choose_backlog(self, n_workers: int) -> int:
         """Queue enough to make an adaptive cluster grow: it asks how long the tasks would take."""
-        cluster = self._client.cluster
-        if not isinstance(cluster, SpecCluster):
+        if self._cluster is None:
             return self.size  # it may be adaptive, so queue as many as joblib does
-        adaptive = adaptive_of(cluster)
+        adaptive = adaptive_of(self._cluster)
         if adaptive is None or n_workers >= adaptive.maximum:
             return 0
         to_double = 2 * adaptive.target_duration / max(self._task_seconds, 1e-3)
         return self.size * min(math.ceil(to_double), _LONGEST_QUEUE)
 
     def _reopen_fallen(self) -> None:
-        if isinstance(self._client.cluster, LocalCluster):
-            reopen_workers(self._client.cluster, self._fallen)
+        if isinstance(self._cluster, LocalCluster):
+            reopen_workers(self._cluster, self._fallen)
 
 
 def _is_pending(future: Future | None) -> bool:
