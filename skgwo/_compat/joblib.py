@@ -4,6 +4,7 @@ import faulthandler
 import os
 import sys
 from collections.abc import Callable
+from functools import partial
 from multiprocessing.process import BaseProcess
 from typing import Any
 
@@ -63,6 +64,9 @@ def as_batch(backend: ParallelBackendBase, function: Callable[..., Any], *args: 
 
 def submit(backend: ParallelBackendBase, batch: Any, callback: Callable[..., None]) -> Any:
     """Hand a batch to a backend, and return the backend's own kind of future."""
+    if isinstance(backend, LokyBackend):  # tell it whose temporary folder to use, as Parallel does
+        folders = backend._workers._temp_folder_manager
+        batch._reducer_callback = partial(folders.set_current_context, backend.parallel._id)
     hook = backend.submit if hasattr(ParallelBackendBase, "submit") else backend.apply_async
     return hook(batch, callback=callback)
 

@@ -133,7 +133,7 @@ def test_a_pool_on_other_machines_gets_the_data_through_the_backend(tmp_path):
     assert len(large_arguments) > len(set(large_arguments)) == 1
 
 
-def test_a_subclass_of_loky_keeps_its_hooks():
+def test_a_subclass_of_loky_keeps_its_hooks(tmp_path):
     class Plain(LokyBackend):
         pass
 
@@ -143,7 +143,9 @@ def test_a_subclass_of_loky_keeps_its_hooks():
 
     with parallel_config(Plain()):
         assert choose_workers(2, None).survives_crashes
-    with parallel_config(backend := Counting()), choose_workers(2, None) as workers:
+    config = parallel_config(backend := Counting(), temp_folder=str(tmp_path))
+    with config, choose_workers(2, np.ones(200_000)) as workers:
         workers.submit(None, lambda _: os.getpid())
         assert workers.wait().value != os.getpid()
     assert backend.n_done == 1
+    assert not list(tmp_path.rglob("*.pkl"))

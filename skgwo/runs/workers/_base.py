@@ -197,7 +197,8 @@ class Workers(ABC):
 class Inline(Workers):
     """Runs a task in the caller's thread, when it is waited for."""
 
-    cannot_end = "the fits run in the caller's own thread"
+    # Users read this only if they asked for a limit, and `choose_workers` could not isolate.
+    cannot_end = "a daemonic process cannot start workers"
 
     def __init__(self, payload: Any) -> None:
         super().__init__(1, payload)
