@@ -110,7 +110,12 @@ class AsyncScheduler(Scheduler):
             if not self._start_candidate(n_free):
                 rows = self._waiting()  # a worker with nothing else to do may as well help
                 break
-        return min(rows, key=self._board.expected_loss, default=None)
+        return min(rows, key=self._urgency, default=None)
+
+    def _urgency(self, row: CandidateRecord) -> float:
+        """Put first a row that the others must beat, and then the most promising."""
+        is_the_bar = row.fits and self._board.must_finish(row)
+        return -math.inf if is_the_bar else self._board.expected_loss(row)
 
     def _last_resort(self) -> CandidateRecord | None:
         """With no result and no time, finish the candidate that is nearest to done."""
@@ -148,7 +153,9 @@ class AsyncScheduler(Scheduler):
         if not self._open[row].running:
             return True
         leads = (
-            board.is_ahead(row) if board.best else row is min(self._open, key=board.expected_loss)
+            board.must_finish(row) or board.is_ahead(row)
+            if board.best
+            else row is min(self._open, key=self._urgency)
         )
         # Near the end, a candidate finishes only if its folds run side by side.
         return bool(row.fits) and (leads or self._slack(row, alone=True) < 0)

@@ -39,6 +39,8 @@ _ROUNDS_POWER, _LEAVES_POWER = 0.43, 0.26
 # A round's time is estimated high, and from fits that also score their test rows in each round.
 # With this factor, LightGBM's refits took about the time that they had.
 _ESTIMATE_EXCESS = 1.3
+# A refit that cannot be stopped gets a margin, which grows as the sample shrinks. A rough guess.
+_DOUBT_POWER = 0.15
 # The share of the time that a refit gets, and the most, for the usual count.
 _REFIT_SHARE, _MOST_REFIT_SHARE = 0.4, 0.75
 # Rough guesses: the share of the time that one fit may take, the rounds that it may always
@@ -142,7 +144,7 @@ class RoundsTrainer(Trainer):
     def refit_seconds(self, row: CandidateRecord, a_round: float, rows_ratio: float) -> float:
         """Return the time that a row's refit takes, or if its rounds are free, that it deserves."""
         if self.max_time is None or not (found := self.final_values(row, rows_ratio)):
-            return a_round * self.needed_rounds(row, rows_ratio)
+            return a_round * self.needed_rounds(row, rows_ratio) * rows_ratio**_DOUBT_POWER
         ideal = a_round * next(iter(found.values()))
         least = min(a_round * _USUAL_COUNT, _MOST_REFIT_SHARE * self.max_time)
         return min(1.1 * ideal, max(least, _REFIT_SHARE * self.max_time))
@@ -180,7 +182,9 @@ class RoundsTrainer(Trainer):
         rate = float(
             f"{np.clip(QUICK_RATE * needed / most, _SLOWEST_RATE, _MOST_SPEED_UP * QUICK_RATE):.2g}"
         )
-        return {name: _nearest(counts, min(needed * QUICK_RATE / rate, aim)), rate_name: rate}
+        # Then its folds were short of rounds too, so it takes all that the clock allows.
+        count = needed if rate > QUICK_RATE else needed * QUICK_RATE / rate
+        return {name: _nearest(counts, min(count, aim)), rate_name: rate}
 
     def resource_of(self, candidate: dict[str, Any]) -> _Resource | None:
         """Return a candidate's rounds or trees, if they are to be found."""
