@@ -73,12 +73,16 @@ class Monitor:
             self.stop("callback")
 
     def check_limits(self, leaderboard: Leaderboard) -> None:
-        """Apply ``patience`` and ``max_time``, once some candidate has a score."""
+        """Apply ``patience``, ``max_time`` and the problem's rule, once a candidate has a score."""
         patience = self._options.patience
         if patience and leaderboard.best and leaderboard.since_best >= patience:
             self.stop("patience")
         elif leaderboard.has_result and self._options.deadline.passed:
             self.stop("max_time")
+        elif (best := leaderboard.best) and (
+            reason := self._problem.reason_to_stop(best, leaderboard.n_finished)
+        ):
+            self.stop(reason)
 
     def stop(self, reason: str) -> None:
         self.stop_reason = self.stop_reason or reason

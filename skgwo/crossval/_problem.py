@@ -85,6 +85,10 @@ class SearchProblem(ABC):
         """Tell whether a candidate needs every fold, however it does in the race."""
         return False
 
+    def reason_to_stop(self, best: CandidateRecord, n_finished: int) -> str | None:
+        """Return a ``stop_reason_``, if more candidates are not worth their fits."""
+        return None
+
     def refit_seconds(self, row: CandidateRecord, a_round: float, rows_ratio: float) -> float:
         """Return the time to keep for a row's refit, if there is one.
 

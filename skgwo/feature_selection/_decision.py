@@ -1,242 +1,176 @@
-"""How the top columns of each ranking score, when the ranking has not seen the test rows."""
+"""Which subset to take: first among the ranked ones, and then between that and the search's.
+
+Only differences on the same fold are used, so that a hard fold or an outlier cancels.
+
+"Measured" means by held-out score on 20 tasks with 8 seeds each, as docs/results.md describes.
+"""
 
 import math
-import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Any, Self, TypeAlias
 
 import numpy as np
-from sklearn import model_selection as ms
-from sklearn.base import is_classifier
 
 from skgwo._shared import Array
-from skgwo.crossval import CandidateRecord, Fitter, Fold, Search, SearchOptions, as_indices
-from skgwo.feature_selection._data import EncodedData
-from skgwo.feature_selection._rankings import NAMES, rank_columns
+from skgwo.crossval import CandidateRecord
+from skgwo.feature_selection._rankings import NAMES
+from skgwo.feature_selection._space import Subset
 
-Subset: TypeAlias = tuple[int, ...]
+# Measured: one to five passes were alike, and none lost half a point.
+_SMOOTHING_PASSES = 2
+# Shares of a curve's gain. The first is a rough guess. The second lies below the spread of all
+# the measured runs on few rows, where the least was 0.05.
+_NEGLIGIBLE_SHARE, _NOISY_SHARE = 0.004, 0.04
+# The standard errors by which the search must lead. Measured: on new folds 1 did as well, and
+# 0.5 and 2 did worse. On its own folds, anything under 3 let losses through on few rows.
+_ERRORS_ON_NEW_FOLDS, _ERRORS_ON_OWN_FOLDS = 1.25, 3.0
+# The sizes over which optimism is averaged. A rough guess.
+_NEAREST_SIZES = 3
+_ROUNDING = 1e-12
 
-_MOST_SIZES, _MOST_TREES = 12, 100
-_FEW_ROWS, _PLENTY_OF_ROWS_A_COLUMN = 300, 5
-_SHARE_OF_TIME = 0.5
-#: Scores this many standard errors apart cannot be told apart, and the smaller subset is taken.
-_TOLERANCE = 0.1
-_SMOOTHING_PASSES = 3
-_USUAL_RANKING = NAMES.index("forward")
+
+def standard_error(gaps: Array, test_share: float) -> float:
+    """Return the error of a mean over folds that share training rows (Nadeau and Bengio 2003).
+
+    ``test_share`` is the number of a fold's test rows for each of its training rows.
+    """
+    return gaps.std(ddof=1) * math.sqrt(1 / len(gaps) + test_share) if len(gaps) > 1 else 0.0
 
 
 @dataclass(frozen=True)
 class SizeCurve:
-    """``scores`` has shape (fold, ranking, size), and begins with the search's own folds.
+    """How the top columns of each ranking score, when the ranking has not seen the test rows.
 
+    ``scores`` has shape (fold, ranking, size), and begins with the search's own folds.
     ``subsets[ranking][size]`` is what the same ranking picks from all the rows.
     """
 
     scores: Array
     subsets: list[list[Subset]]
     test_share: float
+    #: With plenty of rows, spare columns do little harm, while dropping one on noise does.
     has_plenty_of_rows: bool
+    #: Whether the time ran out before the largest size.
+    is_cut_short: bool
 
-    @classmethod
-    def measure(cls, search: Search, numbers: EncodedData, options: SearchOptions) -> Self | None:
-        """Rank inside each fold, and score. Return None if the time allows not even one fold."""
-        fitter, deadline = search.fitter, options.deadline
-        space: Any = search.space
-        effort = min(options.n_iter or math.inf, space.size)
-        sizes = np.unique(
-            np.geomspace(1, space.most_units, int(np.clip(effort / 6, 2, _MOST_SIZES))).round()
-        )
-        n_trees, folds = int(np.clip(effort / 3, 6, _MOST_TREES)), list(fitter.folds)
-        if fitter.data.X.shape[0] < _FEW_ROWS and len(folds) < 5 and effort >= 6 * _MOST_SIZES:
-            folds += more_folds(options.cv, fitter, range(1, 2), search.seed)
+    @property
+    def means(self) -> Array:
+        """The mean over the folds, and -inf where a fit failed."""
+        return np.nan_to_num(self.scores.mean(axis=0), nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
 
-        def subsets_from(numbers: EncodedData) -> list[list[Subset]]:
-            rankings = rank_columns(numbers, space.kept, n_trees, search.seed % 2**32)
-            return [space.top(ranking, sizes) for ranking in rankings]
-
-        reserve = deadline.seconds * (1 - _SHARE_OF_TIME) if deadline.seconds < math.inf else 0.0
-        if deadline.left <= reserve:
-            return None
-        subsets, scores = subsets_from(numbers), []
-        for fold in folds:
-            train = as_indices(fold[0])
-            inside = EncodedData.of(
-                fitter.data.X, fitter.data.y, is_classifier(fitter.estimator), train
-            )
-            if inside is None or deadline.left <= reserve:
-                break
-            asked = [(subset, fold) for ranked in subsets_from(inside) for subset in ranked]
-            if (found := search.score_extra(asked, reserve)) is None:
-                break
-            scores.append(found.reshape(len(NAMES), -1))
-        if not scores or not np.isfinite(scores).all(axis=0).any():
-            return None
-        plenty = fitter.data.X.shape[0] >= _PLENTY_OF_ROWS_A_COLUMN * fitter.data.X.shape[1]
-        return cls(np.array(scores), subsets, share_held_out(fitter.folds), plenty)
-
-    def best(self) -> tuple[int, int]:
-        """Return the ranking and the size: the smallest that cannot be told from the best."""
-        usable = np.isfinite(self.scores).all(axis=0)
-        smooth = np.where(usable, self.scores, np.nan)
-        for _ in range(_SMOOTHING_PASSES):
-            smooth = _smoothed(smooth, self.test_share)
-        means = np.where(usable, smooth.mean(axis=0), -np.inf)
-        peaks = smooth[:, range(len(NAMES)), means.argmax(axis=1)]
-        # On few rows the highest peak is often luck, so the usual ranking must be beaten clearly.
-        leads = np.nan_to_num(peaks - peaks[:, [_USUAL_RANKING]])
-        doubts = 0 if self.has_plenty_of_rows else standard_error(leads, self.test_share)
-        ranking = (means.max(axis=1) - doubts).argmax()
-        gaps = smooth[:, ranking] - peaks[:, [ranking]]
-        margins = np.maximum(
-            _TOLERANCE * standard_error(gaps, self.test_share), self.negligible / 2
-        )
-        size = (gaps.mean(axis=0) >= -margins).argmax()
-        # With plenty of rows, spare columns do little harm, while dropping one on noise does.
-        gains = self.scores[:, ranking, size] - self.scores[:, ranking, -1]
-        worst_case = gains.mean() - standard_error(gains, self.test_share)
-        if self.has_plenty_of_rows and worst_case < -self.negligible:
-            return int(ranking), len(means[0]) - 1
-        return int(ranking), int(size)
+    @property
+    def gain(self) -> float:
+        """What more columns add to the smallest subset's score."""
+        by_size = self.means.max(axis=0)
+        return by_size.max() - by_size[np.isfinite(by_size)][0]
 
     @property
     def negligible(self) -> float:
-        """A loss that is worth a smaller subset.
-
-        It is small beside what columns add to the first one, or beside the differences between
-        folds, whose median is used so that one hard fold has no say.
-        """
-        means = np.nan_to_num(self.scores.mean(axis=0), nan=-np.inf, neginf=-np.inf)
-        best = self.scores[:, *np.unravel_index(means.argmax(), means.shape)]
-        first = means.max(axis=0)[np.isfinite(means.max(axis=0))][0]
-        between_folds = np.median(np.abs(best - np.median(best)))
-        return float(max(0.004 * (means.max() - first), 0.15 * between_folds) + _rounding(means))
+        """A loss of score that is worth a smaller subset."""
+        return _NEGLIGIBLE_SHARE * self.gain + _ROUNDING * abs(self.means.max())
 
     @property
-    def best_rankings(self) -> Array:
-        """The best ranking for each size."""
-        return np.nan_to_num(self.scores.mean(axis=0), nan=-np.inf).argmax(axis=0)
+    def is_noisy(self) -> bool:
+        """Whether the best subset's score varies between folds enough for luck to matter."""
+        spread = self.scores[:, *self.best()].std(ddof=int(len(self.scores) > 1))
+        return bool(spread >= _NOISY_SHARE * self.gain)
 
-    def first_candidates(self, most: int) -> list[Subset]:
+    @property
+    def may_rise_further(self) -> bool:
+        """Whether the best may lie at a size that there was no time for."""
+        return self.is_cut_short and self.best()[1] == self.scores.shape[2] - 1
+
+    def best(self) -> tuple[int, int]:
+        """Return the ranking and the size with the best score, after smoothing over sizes."""
+        scores, smooth = self.scores, _smoothed(self.means)
+        size, ranking = divmod(int(smooth.T.argmax()), len(smooth))  # of equals, the smallest
+        # Smoothing moves a sharp peak towards larger sizes.
+        while size and self._is_no_worse(scores[:, ranking, size - 1], scores[:, ranking, size]):
+            size -= 1
+        # Measured: this gains half a point on two of the four such tasks, and loses one on one.
+        if (
+            self.has_plenty_of_rows
+            and np.isfinite(scores[:, ranking, -1]).all()
+            and not self._is_no_worse(scores[:, ranking, size], scores[:, ranking, -1])
+        ):
+            size = scores.shape[2] - 1
+        return ranking, size
+
+    def first_candidates(self) -> list[Subset]:
         """Return the best subset, and then the best ranking's of each size from the smallest."""
         ranking, size = self.best()
-        by_size = (self.subsets[r][s] for s, r in enumerate(self.best_rankings))
-        return list(dict.fromkeys([self.subsets[ranking][size], *by_size]))[:most]
+        by_size = (self.subsets[r][s] for s, r in enumerate(self.means.argmax(axis=0)))
+        return [self.subsets[ranking][size], *by_size]
 
-    def as_table(self) -> dict[str, Any]:
+    def optimism(self, size: int, rows: Mapping[Subset, CandidateRecord]) -> float:
+        """Return how much better a subset of about this size looks for having seen the test rows.
+
+        That is what the subsets ranked on all the rows gain over those ranked inside the folds.
+        New folds cannot show it, since they hold the same rows.
+        """
+        gains: dict[int, float] = {}
+        for place, ranking in enumerate(self.means.argmax(axis=0)[:-1]):
+            if (row := rows.get(self.subsets[ranking][place])) and row.is_sound:
+                gain = row.scores.mean() - self.scores[: len(row.scores), ranking, place].mean()
+                gains[len(row.candidate)] = gain
+        nearest = sorted(gains, key=lambda other: abs(math.log(other / size)))[:_NEAREST_SIZES]
+        return float(np.fmax(0.0, np.mean([gains[other] for other in nearest]))) if gains else 0.0
+
+    def as_table(self) -> dict[str, Array]:
         return {
             "ranking": np.repeat(NAMES, self.scores.shape[2]),
             "n_features": np.array([len(s) for ranked in self.subsets for s in ranked]),
             "mean_test_score": self.scores.mean(axis=0).ravel(),
         }
 
-
-def share_held_out(folds: list[Fold]) -> float:
-    """Return the test rows of a fold for each of its training rows."""
-    train, test = np.sum([[len(as_indices(rows)) for rows in fold] for fold in folds], axis=0)
-    return float(test / max(1, train))
-
-
-def standard_error(gaps: Array, test_share: float) -> Array:
-    """Return the error of a mean over folds that share training rows (Nadeau and Bengio 2003)."""
-    if len(gaps) < 2:
-        return np.zeros(gaps.shape[1:])
-    return gaps.std(axis=0, ddof=1) * math.sqrt(1 / len(gaps) + test_share)
+    def _is_no_worse(self, smaller: Array, larger: Array) -> bool:
+        """Tell whether a smaller subset's loss is negligible, even a standard error lower."""
+        if not np.isfinite(smaller).all():
+            return False
+        gaps = smaller - larger
+        return bool(gaps.mean() - standard_error(gaps, self.test_share) >= -self.negligible)
 
 
-def _smoothed(scores: Array, test_share: float) -> Array:
-    """Average each score with those of the neighbouring sizes, unless they plainly differ."""
-    steps = np.nan_to_num(np.diff(scores, axis=2))
-    errors = standard_error(steps, test_share)
-    noise = np.median(errors[errors > 0]) if (errors > 0).any() else _rounding(scores)
-    pull = 0.25 * steps * np.exp(-0.5 * (steps.mean(axis=0) / (2 * noise)) ** 2)
-    return scores + np.pad(pull, [(0, 0), (0, 0), (0, 1)]) - np.pad(pull, [(0, 0), (0, 0), (1, 0)])
+@dataclass(frozen=True)
+class Incumbent:
+    """The subset that is taken unless the search beats it: the best ranked, or all the columns."""
+
+    subset: Subset
+    curve: SizeCurve | None
+    test_share: float
+
+    def lead_of(
+        self,
+        rival: CandidateRecord,
+        rows: Mapping[Subset, CandidateRecord],
+        new_gaps: Array | None = None,
+    ) -> float:
+        """Return what is left of a row's lead, after noise and the luck of being best of many.
+
+        ``new_gaps`` are its leads on folds that the search never saw, if there are any.
+        """
+        gaps, n_errors = rival.scores - rows[self.subset].scores, _ERRORS_ON_OWN_FOLDS
+        if new_gaps is not None:
+            gaps, n_errors = new_gaps, _ERRORS_ON_NEW_FOLDS
+        optimism = self.curve.optimism(len(rival.candidate), rows) if self.curve else 0.0
+        return gaps.mean() - math.hypot(n_errors * standard_error(gaps, self.test_share), optimism)
+
+    def is_beaten_by(
+        self, rival: CandidateRecord, rows: Mapping[Subset, CandidateRecord], new_gaps: Array | None
+    ) -> bool:
+        """Tell whether a row is clearly better, or smaller and clearly no worse."""
+        lead, rounding = self.lead_of(rival, rows, new_gaps), _ROUNDING * abs(rival.scores.mean())
+        negligible = self.curve.negligible if self.curve else rounding
+        return lead >= -negligible if len(rival.candidate) < len(self.subset) else lead > negligible
 
 
-def _rounding(scores: Array) -> float:
-    return 1e-12 * float(np.abs(scores[np.isfinite(scores)]).max() or 1.0)
-
-
-_NEAREST_SIZES = 3
-_FEW_ROWS_TO_SEARCH = 200
-
-
-def search_wins(
-    searched: CandidateRecord,
-    ranked: CandidateRecord,
-    fresh: Array | None,
-    curve: SizeCurve | None,
-    rows: list[CandidateRecord],
-    fitter: Fitter,
-) -> bool:
-    """Tell whether the searched subset's lead outlasts the luck of being the best of many.
-
-    ``fresh`` has both subsets' scores on folds that the search never saw, if there are any.
-    Only differences on the same fold are used, so that a hard fold or an outlier cancels.
-    """
-    n_rows, test_share = fitter.data.X.shape[0], share_held_out(fitter.folds)
-    gaps, n_errors = searched.scores - ranked.scores, 2.0
-    if fresh is not None and fresh.size and np.isfinite(fresh).all():
-        gaps, n_errors = np.subtract(*fresh.reshape(2, -1)), 1.25
-    if (
-        n_rows < _FEW_ROWS_TO_SEARCH
-    ):  # the search can then fit the rows themselves, whatever the folds
-        n_errors *= 2
-    flattery, negligible = 0.0, 1e-12 * abs(ranked.scores.mean())
-    if curve is not None:
-        # Columns that both subsets hold flatter both alike.
-        only_prunes = n_rows >= _FEW_ROWS_TO_SEARCH and set(searched.candidate) < set(
-            ranked.candidate
-        )
-        flattery = 0.0 if only_prunes else _flattery(curve, rows, len(searched.candidate))
-        negligible = curve.negligible
-    lead = gaps.mean() - np.hypot(n_errors * standard_error(gaps, test_share), flattery)
-    is_smaller = len(searched.candidate) < len(ranked.candidate)
-    return bool(lead >= -negligible if is_smaller else lead > negligible)
-
-
-def _flattery(curve: SizeCurve, rows: list[CandidateRecord], size: int) -> float:
-    """Return how much better a subset of about this size looks for having seen the test rows.
-
-    Fresh folds cannot show this, since they hold the same rows.
-    """
-    scores_of = {row.candidate: row.scores for row in rows if row.is_sound}
-    gains: dict[int, float] = {}
-    for ranking, place in zip(curve.best_rankings, range(curve.scores.shape[2] - 1), strict=False):
-        if (subset := curve.subsets[ranking][place]) in scores_of:
-            pairs = zip(scores_of[subset], curve.scores[:, ranking, place], strict=False)
-            gains[len(subset)] = float(np.mean([ours - unbiased for ours, unbiased in pairs]))
-    nearest = sorted(gains, key=lambda other: abs(np.log(other / size)))[:_NEAREST_SIZES]
-    return float(np.fmax(0.0, np.mean([gains[other] for other in nearest]))) if gains else 0.0
-
-
-_STRATIFIED = (ms.StratifiedKFold, ms.RepeatedStratifiedKFold, ms.StratifiedShuffleSplit)
-_PLAIN = (ms.KFold, ms.RepeatedKFold, ms.ShuffleSplit)
-_GOLDEN = 0.618034  # its multiples spread evenly
-
-
-def more_folds(cv: Any, fitter: Fitter, repeats: range, seed: int) -> list[Fold]:
-    """Return a set of folds for each of ``repeats``; none for groups, time or the user's own."""
-    if cv is None or isinstance(cv, Integral):
-        cv = ms.check_cv(cv, fitter.data.y, classifier=is_classifier(fitter.estimator))
-    if type(cv) not in (*_STRATIFIED, *_PLAIN):
-        return []
-    n_rows = fitter.data.X.shape[0]
-    n_splits = int(np.clip(round(n_rows / len(as_indices(fitter.folds[0][1]))), 2, 10))
-    is_stratified = type(cv) in _STRATIFIED
-    splitter = (ms.StratifiedKFold if is_stratified else ms.KFold)(n_splits)
-    folds = []
-    for repeat in repeats:
-        if getattr(cv, "shuffle", True):
-            order = np.random.default_rng([seed, 3, repeat]).permutation(n_rows)
-        else:  # the rows may be in order of time, so the blocks only move along
-            order = np.roll(np.arange(n_rows), round(n_rows / n_splits * (repeat * _GOLDEN % 1)))
-        labels = np.ravel(fitter.data.y)[order] if is_stratified else None
-        with warnings.catch_warnings(action="ignore"):  # rare classes were mentioned before
-            try:
-                folds += [
-                    (np.sort(order[a]), np.sort(order[b])) for a, b in splitter.split(order, labels)
-                ]
-            except ValueError:  # too few rows in each class
-                return []
-    return folds
+def _smoothed(means: Array) -> Array:
+    """Average each mean with those of the neighbouring sizes. The worse half become -inf."""
+    usable = np.isfinite(means)
+    # A bad size can score arbitrarily low, and must not drag a good neighbour down.
+    floor = np.median(means[usable])
+    smooth = np.where(usable, np.maximum(means, floor), np.nan)
+    for _ in range(_SMOOTHING_PASSES):
+        pull = np.nan_to_num(np.diff(smooth)) / 4
+        smooth = smooth + np.pad(pull, [(0, 0), (0, 1)]) - np.pad(pull, [(0, 0), (1, 0)])
+    return np.where(means >= floor, smooth, -np.inf)

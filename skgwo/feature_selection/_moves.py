@@ -11,27 +11,35 @@ from scipy.spatial.distance import cdist
 
 from skgwo._shared import Array
 from skgwo.core import Pack, Step, Strategy, Wolves
-from skgwo.feature_selection._data import EncodedData
+from skgwo.feature_selection._data import EncodedData, Sample
 from skgwo.feature_selection._space import SubsetSpace
 from skgwo.operators import archive_leaders, one_blas_thread
 
-_MOST_ROWS, _MOST_NUMBERS = 1000, 2_000_000
-_NEIGHBOURS = 5
+# All the numbers in this module are rough guesses. Seeded results depend on each.
+_MOST_ROWS, _MOST_NUMBERS, _NEIGHBOURS = 1000, 2_000_000, 5
+_N_LEADING = 12
+_ADD, _DROP, _SWAP, _CROSS, _JUMP = range(5)
+_CHANCES, _CHANCES_WHEN_TIDYING = (0.35, 0.25, 0.2, 0.08, 0.12), (0.15, 0.6, 0.2, 0.05, 0.0)
+# Near the end, columns that came along with useful ones should go.
+_TIDYING_FROM = 0.8
 
 
 class FeatureScores:
-    """Scores for each column; higher is more promising. Without ``EncodedData``, all are zero."""
+    """Cheap guesses at which columns are worth adding. They order the search; fits decide it.
 
-    def __init__(self, n_columns: int, make_numbers: Callable[[], EncodedData | None]) -> None:
-        self._n_columns, self._make_numbers = n_columns, make_numbers
+    Higher is more promising. If the data cannot be encoded, all are zero.
+    """
+
+    def __init__(self, n_columns: int, encoded: Callable[[], EncodedData | None]) -> None:
+        self._n_columns, self._encoded = n_columns, encoded
 
     @cached_property
-    def numbers(self) -> EncodedData | None:
-        return self._make_numbers()
+    def _sample(self) -> Sample | None:
+        return data.sample() if (data := self._encoded()) else None
 
     @property
     def univariate(self) -> Array:
-        return np.zeros(self._n_columns) if self.numbers is None else self.numbers.relevance
+        return np.zeros(self._n_columns) if self._sample is None else self._sample.relevance
 
     def beside(self, columns: Array) -> Array:
         """Score each column by how well it tells apart the rows that ``columns`` confuse.
@@ -39,13 +47,13 @@ class FeatureScores:
         As in Relief: among near neighbours, a useful column differs where the target does.
         This finds columns that matter only together with others.
         """
-        numbers, k = self.numbers, _NEIGHBOURS
-        if numbers is None or len(numbers.X) <= k:
+        sample, k = self._sample, _NEIGHBOURS
+        if sample is None or len(sample.X) <= k:
             return self.univariate
-        most = min(_MOST_ROWS, max(50, _MOST_NUMBERS // numbers.X.shape[1]))
-        rows = np.unique(np.linspace(0, len(numbers.X) - 1, most).round().astype(int))
-        X, Y = numbers.X[rows], numbers.Y[rows]
-        known = X[:, np.flatnonzero(columns[numbers.owners])[:100]]
+        most = min(_MOST_ROWS, max(50, _MOST_NUMBERS // sample.X.shape[1]))
+        rows = np.unique(np.linspace(0, len(sample.X) - 1, most).round().astype(int))
+        X, Y = sample.X[rows], sample.Y[rows]
+        known = X[:, np.flatnonzero(columns[sample.owners])[:100]]
         distances = cdist(known, known, "sqeuclidean")
         np.fill_diagonal(distances, np.inf)
         scores = np.zeros(X.shape[1])
@@ -54,21 +62,14 @@ class FeatureScores:
             gaps = X[others]
             gaps -= X
             scores += (differs - differs.mean()) @ np.abs(gaps, out=gaps)
-        return numbers.by_column(scores)
+        return sample.by_column(scores)
 
 
-_N_LEADING = 12
-_ADD, _DROP, _SWAP, _CROSS, _JUMP = range(5)
-_CHANCES, _CHANCES_WHEN_TIDYING = (0.35, 0.25, 0.2, 0.08, 0.12), (0.15, 0.6, 0.2, 0.05, 0.0)
-# Near the end, columns that came along with useful ones should go.
-_TIDYING_FROM = 0.8
-
-
-def subset_strategy(hints: FeatureScores) -> Strategy:
+def subset_strategy(guide: FeatureScores) -> Strategy:
     """Compose the strategy for one data set."""
     return Strategy(
-        steps=(VaryLeaders(hints),),
-        start=(RankedStart(hints),),
+        steps=(VaryLeaders(guide),),
+        start=(RankedStart(guide),),
         leaders=archive_leaders,
         pack_size=6,
     )
@@ -89,7 +90,7 @@ def _ranking(space: SubsetSpace, scores: Array, rng: np.random.Generator) -> Arr
 
 
 def _near_the_front(units: Array, count: int, rng: np.random.Generator) -> Array:
-    """Draw with a heavy tail, so that the hints favour a unit but never rule one out."""
+    """Draw with a heavy tail, so that the scores favour a unit but never rule one out."""
     places = np.fmod(3 * count * rng.pareto(1.0, count), max(1, len(units))).astype(int)
     return units[places] if len(units) else units
 
@@ -103,13 +104,13 @@ def _as_points(masks: Array, rng: np.random.Generator) -> Array:
 class RankedStart(Step):
     """Try the top of the univariate ranking, at sizes from one unit to all."""
 
-    hints: FeatureScores
+    guide: FeatureScores
     overlaps: ClassVar[bool] = True
 
     def propose(self, pack: Pack) -> Array:
         space = cast(SubsetSpace, pack.box)
         count = max(pack.size, min(12, (pack.maxfev or 48) // 4))
-        order = _ranking(space, self.hints.univariate, pack.rng)
+        order = _ranking(space, self.guide.univariate, pack.rng)
         sizes = np.unique(np.geomspace(1, space.most_units, count).round())
         return space.points_of_top(order, sizes)
 
@@ -119,12 +120,12 @@ class RankedStart(Step):
 
 @dataclass(frozen=True)
 class VaryLeaders(Step):
-    """Add, drop or swap units in a leading subset, cross two, or jump to what the hints rank top.
+    """Add, drop or swap units in a leading subset, cross two, or jump to the most promising.
 
     The best subsets stay.
     """
 
-    hints: FeatureScores
+    guide: FeatureScores
     overlaps: ClassVar[bool] = True
 
     def propose(self, pack: Pack) -> Array:
@@ -163,13 +164,13 @@ class VaryLeaders(Step):
         return mask
 
     def _promising(self, pack: Pack, leader: Array) -> Array:
-        """Rank the units by one of the two hints, remembering the latest rankings."""
+        """Rank the units by one of the two kinds of score, remembering the latest rankings."""
         space = cast(SubsetSpace, pack.box)
         rankings = pack.memory.setdefault(self, OrderedDict())
         key = None if pack.rng.random() < 0.3 else np.packbits(leader).tobytes()
         if key not in rankings:
             with one_blas_thread():
-                scores = self.hints.beside(space.columns(leader)) if key else self.hints.univariate
+                scores = self.guide.beside(space.columns(leader)) if key else self.guide.univariate
             rankings[key] = _ranking(space, scores, pack.rng)
         rankings.move_to_end(key)
         if len(rankings) > 2 * _N_LEADING:

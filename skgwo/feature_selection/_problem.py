@@ -1,33 +1,42 @@
-"""What the selector searches for: a small subset with a good score."""
+"""What the selector searches for, a small subset with a good score, and how one is fitted."""
 
+import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.compose import ColumnTransformer
 
 from skgwo._shared import Array
 from skgwo.crossval import CandidateRecord, Data, FitResult, FitTask, Search, SearchProblem, Trainer
 from skgwo.feature_selection._data import with_columns
-from skgwo.feature_selection._space import SubsetSpace
+from skgwo.feature_selection._decision import Incumbent
+from skgwo.feature_selection._space import Subset, SubsetSpace
 
 # Means that are equal can differ by rounding, and the smaller subset must still win.
 _TIE = 1e-12
+# The other numbers in this module are rough guesses.
 # The search's own penalty under "auto", in units of the noise between subsets on one fold.
 _AUTO_PENALTY, _AUTO_PENALTY_UNDER_A_LIMIT = 0.2, 0.05
-_ENOUGH_TO_TELL = 20
+_ENOUGH_TO_TELL, _MOST_FAILING_SHARE = 20, 0.8
+# Fit parameters in which boosters take validation data.
+_VALIDATION_DATA = ("eval_set", "eval_X", "X_val")
+_MOST_NAMED = 8
 
 
 @dataclass
 class SelectionProblem(SearchProblem):
-    """One fit of a GWOFeatureSelector. ``benchmark`` is the subset that others must beat."""
+    """One fit of a GWOFeatureSelector."""
 
     kind = "select"
 
     space: SubsetSpace
-    size_penalty: Any
-    benchmark: tuple[int, ...] | None = None
+    size_penalty: float | Literal["auto"]
+    incumbent: Incumbent | None = None
+    #: After this many subsets, the search goes on only while it is clearly ahead of the incumbent.
+    trial_length: float = math.inf
+    _sound: dict[Subset, CandidateRecord] = field(default_factory=dict)
     _unit: float = 0.0
     _first_rows: dict[CandidateRecord, None] = field(default_factory=dict)
 
@@ -41,6 +50,7 @@ class SelectionProblem(SearchProblem):
 
     def take_in(self, rows: list[CandidateRecord]) -> None:
         """Give up if only all the columns work, and measure the penalty's unit early on."""
+        self._sound |= {row.candidate: row for row in rows if row.is_sound}
         if len(self._first_rows) < _ENOUGH_TO_TELL:
             self._first_rows |= dict.fromkeys(rows)
             partial = [r for r in self._first_rows if len(r.candidate) < self.space.n_columns]
@@ -53,7 +63,7 @@ class SelectionProblem(SearchProblem):
         elif not self._unit:
             self._unit = _spread_between_folds([row for row in rows if row.is_sound])
 
-    def loss(self, candidate: Any, score: float) -> float:
+    def loss(self, candidate: Subset, score: float) -> float:
         size, penalty = len(candidate), self.size_penalty
         if penalty == "auto":
             penalty = _AUTO_PENALTY_UNDER_A_LIMIT if self.space.is_limited else _AUTO_PENALTY
@@ -64,22 +74,28 @@ class SelectionProblem(SearchProblem):
         sound = [row for row in rows if row.is_sound]
         return sorted(sound, key=lambda row: self.loss(row.candidate, row.scores.mean()))
 
-    def must_finish(self, candidate: Any) -> bool:
-        return candidate == self.benchmark
+    def must_finish(self, candidate: Subset) -> bool:
+        return self.incumbent is not None and candidate == self.incumbent.subset
+
+    def reason_to_stop(self, best: CandidateRecord, n_finished: int) -> str | None:
+        incumbent = self.incumbent
+        if n_finished < self.trial_length or not incumbent or incumbent.subset not in self._sound:
+            return None
+        return None if incumbent.lead_of(best, self._sound) > 0 else "no_gain"
 
     def seconds_to_conclude(self, search: Search) -> float:
         """Keep time to score two subsets on two more sets of folds."""
-        seconds = sum(row.seconds for row in self._first_rows if row.candidate == self.benchmark)
+        seconds = sum(row.seconds for row in self._first_rows if self.must_finish(row.candidate))
         return 4 * seconds / search.evaluator.n_workers()
 
-    def describe(self, candidate: Any | None) -> tuple[str, Any]:
-        return "support", candidate and np.isin(np.arange(self.space.n_columns), candidate)
+    def describe(self, candidate: Subset | None) -> tuple[str, Array | None]:
+        return "support", self.space.mask_of(candidate) if candidate else None
 
 
 def refuse_survivors(rows: list[CandidateRecord]) -> None:
     """Raise if so few subsets could be fitted that the best of them is no selection."""
     failed = [row for row in rows if row.has_failed]
-    if len(failed) >= max(2, 0.8 * len(rows)) or len(failed) == len(rows):
+    if len(failed) >= max(2, _MOST_FAILING_SHARE * len(rows)) or len(failed) == len(rows):
         errors = (fit.error for row in failed for fit in row.fits.values())
         first = next(filter(None, errors), "Its score was not finite.")
         raise ValueError(
@@ -119,21 +135,16 @@ def _auto_unit(rows: list[CandidateRecord], space: SubsetSpace) -> float:
     return float(max(noise, 0.005 * (better.mean(axis=1).max() - rows[0].scores.mean())))
 
 
-# Fit parameters in which boosters take validation data.
-_VALIDATION_DATA = ("eval_set", "eval_X", "X_val")
-_MOST_NAMED = 8
-
-
 @dataclass(frozen=True, kw_only=True)
 class SubsetTrainer(Trainer):
     """Takes a candidate as a tuple of columns."""
 
     names: list[str] | None
 
-    def unfitted(self, estimator: Any, candidate: tuple[int, ...]) -> Any:
+    def unfitted(self, estimator: BaseEstimator, candidate: Subset) -> BaseEstimator:
         return clone(estimator)
 
-    def view(self, data: Data, candidate: tuple[int, ...]) -> Data:
+    def view(self, data: Data, candidate: Subset) -> Data:
         params = {
             name: _cut(value, data.X, candidate)
             if name.split("__")[-1] in _VALIDATION_DATA
@@ -153,13 +164,13 @@ class SubsetTrainer(Trainer):
                 f"total time={fit.seconds:.1f}s"
             )
 
-    def name(self, candidate: Any) -> str:
+    def name(self, candidate: Subset) -> str:
         shown = [self.names[c] if self.names else str(c) for c in candidate[:_MOST_NAMED]]
         more = ", ..." * (len(candidate) > _MOST_NAMED)
         return f"{len(candidate)} column{'s' * (len(candidate) > 1)} [{', '.join(shown)}{more}]"
 
 
-def _cut(value: Any, X: Any, columns: tuple[int, ...]) -> Any:
+def _cut(value: Any, X: Any, columns: Subset) -> Any:
     """Cut a table like X, or such tables in a list or at the head of an (X, y) pair."""
     if getattr(value, "shape", ())[1:] == X.shape[1:]:
         return with_columns(value, columns)
@@ -168,7 +179,7 @@ def _cut(value: Any, X: Any, columns: tuple[int, ...]) -> Any:
     return value
 
 
-def refuse_fixed_columns(estimator: Any, kept: Array, names: list[str] | None) -> None:
+def refuse_fixed_columns(estimator: BaseEstimator, kept: Array, names: list[str] | None) -> None:
     """Refuse a first step that asks for columns which a subset may lack, or hold elsewhere."""
     while hasattr(estimator, "steps"):
         estimator = estimator.steps[0][1]

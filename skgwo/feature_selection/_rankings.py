@@ -1,55 +1,83 @@
-"""Four ways to order the columns, from the most useful to the least."""
+"""Cheap models that order the columns, from the most useful to the least."""
+
+import math
+import time
+from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg
 from scipy.stats import rankdata
-from sklearn.ensemble import ExtraTreesClassifier, ExtraTreesRegressor
+from sklearn import config_context
+from sklearn.tree import ExtraTreeClassifier, ExtraTreeRegressor
 
 from skgwo._shared import Array
-from skgwo.feature_selection._data import EncodedData
+from skgwo.feature_selection._data import Sample
 from skgwo.operators import one_blas_thread
 
-NAMES = ("trees", "ridge", "blend", "forward")
+# On the tasks of docs/results.md, either alone lost 1 to 2 points, and scoring the ridge ranking
+# and the blend as well gained nothing. The other numbers in this module are rough guesses.
+NAMES = ("trees", "forward")
 _SURVIVING_SHARE = 0.6
 _FORWARD_POOL, _FORWARD_STEPS = 300, 100
+_LEAST_EFFORT, _LEAST_GROWTH = 1 / 16, 1.3
 
 
-def rank_columns(numbers: EncodedData, kept: Array, n_trees: int, seed: int) -> list[Array]:
+def rank_columns(sample: Sample, kept: Array, n_trees: int, seed: int) -> list[Array]:
     """Return, for each of NAMES, a score for each column. Higher comes first."""
-    trees = _by_trees(numbers, n_trees, seed)
+    trees = _by_trees(sample, n_trees, seed)
     with one_blas_thread():
-        ridge = _by_ridge(numbers.X, numbers.Y)
-        univariate = rankdata(-numbers.relevance[numbers.owners])
+        ridge = _by_ridge(sample.X, sample.Y)
+        univariate = rankdata(-sample.relevance[sample.owners])
+        # The product of three ranks decides which features forward selection looks at.
         blend = np.argsort(
             univariate * (1 + trees.argsort()) * (1 + ridge.argsort()), kind="stable"
         )
-        forward = _by_forward_selection(numbers, blend, kept[numbers.owners])
-    # Columns that the dense sample lacks follow in order of relevance.
-    rest = numbers.relevance / (1 + numbers.relevance) - 1
+        forward = _by_forward_selection(sample, blend, kept[sample.owners])
+    # Columns that the sample lacks follow in order of relevance.
+    rest = sample.relevance / (1 + sample.relevance) - 1
     return [
-        np.maximum(numbers.by_column(len(order) - order.argsort()), rest)
-        for order in (trees, ridge, blend, forward)
+        np.maximum(sample.by_column(len(order) - order.argsort()), rest)
+        for order in (trees, forward)
     ]
 
 
-def _by_trees(numbers: EncodedData, n_trees: int, seed: int) -> Array:
+def rank_within(seconds: float, rank: Callable[[float], list[Array]]) -> tuple[float, list[Array]]:
+    """Return the greatest effort, up to 1, at which a ranking takes this long, and that ranking.
+
+    A ranking cannot be stopped, so this works up from a quick one. The effort scales the trees
+    and both sides of the sample, so the time grows at most as its cube.
+    """
+    effort = _LEAST_EFFORT if seconds < math.inf else 1.0
+    while True:
+        began = time.monotonic()
+        rankings = rank(effort)
+        growth = math.cbrt(seconds / max(time.monotonic() - began, 1e-9))
+        if effort == 1 or growth < _LEAST_GROWTH:
+            return effort, rankings
+        effort = min(1.0, growth * effort)
+
+
+def _by_trees(sample: Sample, n_trees: int, seed: int) -> Array:
     """Extra trees find interactions, the more surely in a second pass on the top tenth."""
-    is_class = numbers.labels is not None
-    kind = ExtraTreesClassifier if is_class else ExtraTreesRegressor
-    y = numbers.labels if is_class else numbers.Y[:, 0] if numbers.Y.shape[1] == 1 else numbers.Y
+    is_class = sample.labels is not None
+    kind = ExtraTreeClassifier if is_class else ExtraTreeRegressor
+    rng = np.random.RandomState(seed)
+    y = sample.labels if is_class else sample.Y[:, 0] if sample.Y.shape[1] == 1 else sample.Y
 
     def order_of(X: Array, count: int) -> Array:
         leaf = 1 + len(X) // 1000 + 2 * (not is_class)
-        forest = kind(
-            count, max_features="sqrt", min_samples_leaf=leaf, random_state=seed, n_jobs=1
-        )
-        with np.errstate(invalid="ignore"):
-            return np.argsort(-np.nan_to_num(forest.fit(X, y).feature_importances_), kind="stable")
+        tree = kind(max_features="sqrt", min_samples_leaf=leaf, random_state=rng)
+        # One tree, grown anew each time: on few rows, a forest's checks cost as much as its trees.
+        with config_context(skip_parameter_validation=True), np.errstate(invalid="ignore"):
+            total = sum(
+                tree.fit(X, y, check_input=False).feature_importances_ for _ in range(count)
+            )
+        return np.argsort(-np.nan_to_num(total), kind="stable")
 
-    order = order_of(numbers.X, n_trees)
+    order = order_of(sample.X, n_trees)
     top = order[: max(20, len(order) // 10)]
     if len(top) < len(order):
-        top[:] = top[order_of(numbers.X[:, top], n_trees // 2)]
+        top[:] = top[order_of(sample.X[:, top], n_trees // 2)]
     return order
 
 
@@ -67,15 +95,15 @@ def _by_ridge(X: Array, Y: Array) -> Array:
     return order
 
 
-def _by_forward_selection(numbers: EncodedData, order: Array, kept: Array) -> Array:
+def _by_forward_selection(sample: Sample, order: Array, kept: Array) -> Array:
     """Take next the feature that adds most to a ridge model, which passes over redundant ones."""
     pool = np.concatenate(
         [order[kept[order]][:_FORWARD_STEPS], order[~kept[order]][:_FORWARD_POOL]]
     )
-    X = numbers.X[:, pool].astype(float)
+    X = sample.X[:, pool].astype(float)
     # The fewer rows there are for each feature, the less the correlations can be trusted.
     shrinkage = min(1.0, len(pool) / len(X))
-    gram, cross = X.T @ X / len(X) + shrinkage * np.eye(len(pool)), X.T @ numbers.Y / len(X)
+    gram, cross = X.T @ X / len(X) + shrinkage * np.eye(len(pool)), X.T @ sample.Y / len(X)
     chosen: list[int] = []
     for step in range(min(len(pool), _FORWARD_STEPS + int(kept[pool].sum()))):
         gains = (cross**2).sum(axis=1) / np.maximum(gram.diagonal(), 1e-12)

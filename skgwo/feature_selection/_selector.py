@@ -1,22 +1,25 @@
 """Wrapper feature selection."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from collections.abc import Callable, Iterable
+from functools import cache, partial
 from numbers import Integral, Real
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn import get_config
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
+from sklearn.compose import ColumnTransformer
 from sklearn.feature_selection import SelectorMixin
 from sklearn.metrics import check_scoring, get_scorer_names
-from sklearn.utils import get_tags, indexable
+from sklearn.utils import Bunch, Tags, assert_all_finite, get_tags, indexable
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skgwo import presets
 from skgwo._compat import sklearn as sklearn_compat
+from skgwo._compat.frames import is_fitted_before_a_column_transformer
 from skgwo._compat.sklearn import Interval, StrOptions
 from skgwo._shared import Array
 from skgwo.core import Strategy
@@ -31,11 +34,16 @@ from skgwo.crossval import (
     forget_fit,
     open_search,
 )
-from skgwo.feature_selection._data import EncodedData, is_frame, must_stay_a_frame, with_columns
+from skgwo.feature_selection._data import (
+    EncodedData,
+    holds_only_finite_numbers,
+    is_frame,
+    with_columns,
+)
 from skgwo.feature_selection._moves import FeatureScores, subset_strategy
 from skgwo.feature_selection._problem import SelectionProblem, SubsetTrainer, refuse_fixed_columns
-from skgwo.feature_selection._space import SubsetSpace, rare_columns
-from skgwo.feature_selection._stages import Procedure
+from skgwo.feature_selection._space import Columns, Groups, SubsetSpace, rare_columns
+from skgwo.feature_selection._stages import Stages
 
 
 class GWOFeatureSelector(
@@ -54,6 +62,10 @@ class GWOFeatureSelector(
     n_iter : int or None, default=300
         The number of distinct subsets to search. If there are fewer, each is tried once. With
         None, `fit` takes ``max_time`` seconds, and its result depends on the clock.
+
+        On noisy data with under 200 rows and more columns than rows, a search seldom beats the
+        rankings. The default one then stops after a tenth of ``n_iter``, and at least 36
+        subsets, unless it is clearly ahead. Setting ``patience`` replaces that rule.
     scoring : str or callable, optional
         One metric. By default, the estimator's ``score``.
     cv : int, splitter or iterable, optional
@@ -64,8 +76,8 @@ class GWOFeatureSelector(
         The most columns, counting those in ``keep``.
     size_penalty : float or "auto", default="auto"
         "auto" keeps few columns when few matter, many when many do, and all when selecting
-        does not help. It first scores up to 48 subsets that are ranked inside each fold, and
-        takes the search's own best only if that wins by more than luck.
+        does not help. It first scores the top columns of two rankings, made inside each fold,
+        and takes the search's own best only if that wins by more than luck.
 
         A number is what a column must add to the score, in standard deviations between folds,
         as measured on the better half of the first subsets. At 0, size only breaks ties.
@@ -115,7 +127,7 @@ class GWOFeatureSelector(
         these are nearly unbiased.
     n_splits_ : int
     stop_reason_ : str
-        As in `GWOSearchCV`.
+        As in `GWOSearchCV`, or "no_gain" if the search stopped early as ``n_iter`` describes.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Present when ``X`` has column names.
@@ -130,6 +142,21 @@ class GWOFeatureSelector(
     >>> selector.get_support(indices=True)
     array([0, 1, 2, 3, 4])
     """
+
+    support_: NDArray[np.bool_]
+    best_score_: float
+    best_index_: int
+    history_: dict[str, Any]
+    seconds_: NDArray[np.float64]
+    best_by_size_: dict[str, Any]
+    feature_frequencies_: NDArray[np.float64]
+    ranking_scores_: dict[str, Array]
+    n_splits_: int
+    stop_reason_: str
+    n_features_in_: int
+    feature_names_in_: NDArray[np.object_]
+    #: Set by `fit` if the estimator took missing values although its tags do not say so.
+    _took_nan = False
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **{
@@ -154,9 +181,9 @@ class GWOFeatureSelector(
         cv: Any = None,
         min_features: int = 1,
         max_features: int | None = None,
-        size_penalty: float | str = "auto",
-        keep: Iterable[str | int] | None = None,
-        feature_groups: Iterable[Any] | Mapping[Any, Any] | None = None,
+        size_penalty: float | Literal["auto"] = "auto",
+        keep: Columns | None = None,
+        feature_groups: Groups | None = None,
         strategy: presets.StrategyName | Strategy = "auto",
         pack_size: int | None = None,
         n_jobs: int | None = None,
@@ -166,7 +193,7 @@ class GWOFeatureSelector(
         racing: bool | Literal["auto"] = "auto",
         max_time: float | None = None,
         patience: int | None = None,
-        callback: Callable[[Any], Any] | None = None,
+        callback: Callable[[Bunch], object] | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         progress: bool = False,
         fit_timeout: float | None = None,
@@ -213,25 +240,29 @@ class GWOFeatureSelector(
         """
         options = SearchOptions.of(self)
         X, y = indexable(self._check_table(X, y), y)
-        self._keeps_frames = must_stay_a_frame(X, self)
+        self._keeps_frames = is_frame(X) and (
+            any(isinstance(part, ColumnTransformer) for part in _parts(self.estimator))
+            or is_fitted_before_a_column_transformer(self)
+            or not holds_only_finite_numbers(X)
+        )
         names = list(getattr(self, "feature_names_in_", ())) or None
         problem = SelectionProblem(self._make_space(X, names), self.size_penalty)
         refuse_fixed_columns(self.estimator, problem.space.kept, names)
-        hints = FeatureScores(
-            X.shape[1], partial(EncodedData.of, X, y, is_classifier(self.estimator))
-        )
-        strategy = presets.resolve(self.strategy, partial(subset_strategy, hints))
+        encoded = cache(partial(EncodedData.of, X, y, is_classifier(self.estimator)))
+        guide = FeatureScores(X.shape[1], encoded)
+        strategy = presets.resolve(self.strategy, partial(subset_strategy, guide))
         params = sklearn_compat.check_method_params(X, params=params)
         fitter = self._make_fitter(X, y, params, names)
+        self._check_missing_values(fitter)
         callbacks = sklearn_compat.SklearnCallbacks(self, X, y, params, refits=False)
         with open_search(problem, fitter, strategy, options, callbacks) as search:
             forget_fit(self, but=("n_features_in_", "feature_names_in_"))
-            procedure = Procedure(search, problem, hints, options)
-            salvage = partial(self._set_results, procedure)
+            stages = Stages(search, problem, encoded, has_default_strategy=self.strategy == "auto")
+            salvage = partial(self._set_results, stages)
             with search.running(salvage, has_extra_fits=self.size_penalty == "auto"):
-                found = procedure.run()
+                found = stages.run()
                 search.report_failures(found)
-                self._set_results(procedure, found)
+                self._set_results(stages, found)
         callbacks.finish()
         return self
 
@@ -245,9 +276,9 @@ class GWOFeatureSelector(
         Returns
         -------
         array, sparse matrix or DataFrame
-            An array or sparse matrix, unless ``set_output`` asks for a frame. Frames stay
-            frames if the one given to `fit` was not all finite numbers, or if ``estimator`` or
-            a later step of the pipeline has a ColumnTransformer.
+            An array or sparse matrix, unless ``set_output`` asks for a frame, as a later step
+            that picks columns by name or dtype needs. Frames also stay frames if the one given
+            to `fit` was not all finite numbers, or if ``estimator`` has a ColumnTransformer.
         """
         check_is_fitted(self)
         if self._keeps_frames and is_frame(X):
@@ -270,12 +301,15 @@ class GWOFeatureSelector(
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"fit_timeout": None} | state)  # what pickles of 0.1.0 lack
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags, inner = super().__sklearn_tags__(), get_tags(self.estimator)
         tags.target_tags.required = inner.target_tags.required
         tags.input_tags.sparse = inner.input_tags.sparse
         # A pipeline's tags do not say that an imputer inside it accepts NaN.
-        tags.input_tags.allow_nan = inner.input_tags.allow_nan or hasattr(self.estimator, "steps")
+        tags.input_tags.allow_nan = self._took_nan or any(
+            hasattr(part, "steps") or get_tags(part).input_tags.allow_nan
+            for part in _parts(self.estimator)
+        )
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
@@ -308,39 +342,47 @@ class GWOFeatureSelector(
             trainer=SubsetTrainer(verbose=self.verbose, names=names),
         )
 
-    def _set_results(self, procedure: Procedure, found: Results) -> None:
-        self.history_, self.seconds_ = history_of(found), np.array([r.seconds for r in found.rows])
+    def _set_results(self, stages: Stages, found: Results) -> None:
+        self.history_, self.seconds_ = _history(found), np.array([r.seconds for r in found.rows])
         self.stop_reason_, self.n_splits_ = found.stop_reason, found.n_folds
-        best, problem = procedure.choose(found), procedure.problem
+        best, problem = stages.choose(found), stages.problem
         self.best_index_, self.best_score_ = found.rows.index(best), float(best.scores.mean())
-        self.support_ = problem.describe(best.candidate)[1]
+        self.support_ = problem.space.mask_of(best.candidate)
         sound = [index for index, row in enumerate(found.rows) if row.is_sound]
-        self.best_by_size_ = best_by_size(self.history_, sound)
-        self.feature_frequencies_ = frequencies(problem.ranked(found.rows), self.n_features_in_)
-        if procedure.curve is not None:
-            self.ranking_scores_ = procedure.curve.as_table()
+        self.best_by_size_ = _best_by_size(self.history_, sound)
+        self.feature_frequencies_ = _frequencies(problem.ranked(found.rows), self.n_features_in_)
+        if stages.curve is not None:
+            self.ranking_scores_ = stages.curve.as_table()
 
     def _check_table(self, X: Any, y: Any) -> Any:
         if get_tags(self.estimator).input_tags.pairwise:
             raise ValueError(
                 "estimator takes a precomputed kernel, which has no features to select."
             )
-        tags = get_tags(self)
-        if y is None and tags.target_tags.required:
+        if y is None and get_tags(self).target_tags.required:
             raise ValueError(
                 "GWOFeatureSelector requires y to be passed, but the target y is None."
             )
         if is_frame(X):
             return validate_data(self, X, skip_check_array=True)
-        return validate_data(
-            self,
-            X,
-            accept_sparse="csr",
-            dtype=None,
-            ensure_all_finite=not tags.input_tags.allow_nan,
-        )
+        return validate_data(self, X, accept_sparse="csr", dtype=None, ensure_all_finite=False)
 
-    def _route(self, params: dict[str, Any], scorer: Any) -> tuple[Any, Any, Any]:
+    def _check_missing_values(self, fitter: Fitter) -> None:
+        """Refuse an array with NaN or infinity, unless the estimator's tags or a fit allow it."""
+        self._took_nan = False
+        if is_frame(fitter.data.X) or get_tags(self).input_tags.allow_nan:
+            return
+        try:
+            assert_all_finite(fitter.data.X, input_name="X")
+        except ValueError as refusal:
+            try:
+                fitter.refit(tuple(range(self.n_features_in_)))
+            except Exception as error:
+                refusal.add_note("estimator could not be fitted on it. Put an imputer before it.")
+                raise refusal from error
+            self._took_nan = True
+
+    def _route(self, params: dict[str, Any], scorer: object) -> tuple[dict[str, Any], ...]:
         if get_config()["enable_metadata_routing"]:
             routed = process_routing(self, "fit", **params)
             return routed.estimator.fit, routed.scorer.score, routed.splitter.split
@@ -354,7 +396,13 @@ class GWOFeatureSelector(
         )
 
 
-def history_of(found: Results) -> dict[str, Any]:
+def _parts(estimator: BaseEstimator) -> list[BaseEstimator]:
+    """Return an estimator and those inside it, at any depth."""
+    values = estimator.get_params().values()
+    return [estimator, *(value for value in values if isinstance(value, BaseEstimator))]
+
+
+def _history(found: Results) -> dict[str, Any]:
     """Return a row for each subset tried."""
     rows = found.rows
     scores = np.array([row.scores for row in rows])
@@ -372,7 +420,7 @@ def history_of(found: Results) -> dict[str, Any]:
     return history
 
 
-def best_by_size(history: dict[str, Any], sound: list[int]) -> dict[str, Any]:
+def _best_by_size(history: dict[str, Any], sound: list[int]) -> dict[str, Any]:
     """Return the best of each size among the ``sound`` rows."""
     means, sizes = history["mean_test_score"], history["n_features"]
     by_size = {sizes[index]: index for index in sorted(sound, key=lambda i: (means[i], -i))}
@@ -382,7 +430,7 @@ def best_by_size(history: dict[str, Any], sound: list[int]) -> dict[str, Any]:
     return table | {"features": [history["features"][index] for index in winners]}
 
 
-def frequencies(ranked: list[CandidateRecord], n_columns: int) -> Array:
+def _frequencies(ranked: list[CandidateRecord], n_columns: int) -> Array:
     """Return how often each column is in the best tenth of the subsets, or the best five."""
     leading, counts = ranked[: max(5, len(ranked) // 10)], np.zeros(n_columns)
     for row in leading:

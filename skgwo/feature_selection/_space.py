@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +11,13 @@ from scipy import sparse
 from skgwo._shared import Array, suggest
 from skgwo.crossval import CandidateBox
 
-# Without a budget, spaces up to this size are counted exactly.
+#: Column indices, in ascending order.
+Subset: TypeAlias = tuple[int, ...]
+#: Columns as the user names them.
+Columns: TypeAlias = Iterable[str | int]
+Groups: TypeAlias = Iterable[Columns] | Mapping[Any, Columns]
+
+# Both are rough guesses. Without a budget, spaces up to this size are counted exactly.
 _COUNTED = 10**6
 _MOST_SPARSE_UNITS = 2**15
 
@@ -28,8 +34,8 @@ class SubsetSpace(CandidateBox):
         self,
         n_columns: int,
         names: Sequence[str] | None,
-        keep: Any,
-        groups: Any,
+        keep: Columns | None,
+        groups: Groups | None,
         limits: tuple[int, int | None],
         n_iter: int | None,
         rare: Array | None = None,
@@ -60,7 +66,7 @@ class SubsetSpace(CandidateBox):
     def most_units(self) -> int:
         return max(1, min(self.n_units, self._most))
 
-    def decode(self, x: Array) -> list[tuple[int, ...]]:
+    def decode(self, x: Array) -> list[Subset]:
         return [tuple(self._numbers[self.columns(units)]) for units in self.chosen(x)]
 
     def by_unit(self, scores: Array) -> Array:
@@ -74,7 +80,7 @@ class SubsetSpace(CandidateBox):
         places = order.argsort()
         return 0.6 * (places < sizes[:, None]) + 0.4 * (1 - places / self.dim)
 
-    def top(self, scores: Array, sizes: Array) -> list[tuple[int, ...]]:
+    def top(self, scores: Array, sizes: Array) -> list[Subset]:
         """Return the subsets of the units with the best columns."""
         return self.decode(
             self.points_of_top(np.argsort(-self.by_unit(scores), kind="stable"), sizes)
@@ -93,20 +99,24 @@ class SubsetSpace(CandidateBox):
         """Return the mask of the columns that go with a mask of units."""
         return np.append(units, True)[self.unit_of]
 
-    def identify(self, candidate: tuple[int, ...]) -> Hashable:
-        return candidate
-
-    def to_json(self, candidate: tuple[int, ...]) -> Any:
-        return candidate
-
-    def from_json(self, stored: Any) -> tuple[int, ...] | None:
+    def mask_of(self, candidate: Sequence[int]) -> Array:
         mask = np.zeros(self.n_columns, bool)
-        mask[stored] = True
+        mask[list(candidate)] = True
+        return mask
+
+    def identify(self, candidate: Subset) -> Hashable:
+        return candidate
+
+    def to_json(self, candidate: Subset) -> Subset:
+        return candidate
+
+    def from_json(self, stored: list[int]) -> Subset | None:
+        mask = self.mask_of(stored)
         whole = self.columns(np.isin(np.arange(self.n_units), self.unit_of[mask]))
         fits = self._fewest <= len(stored) - self.kept.sum() <= self._most
         return tuple(self._numbers[mask]) if fits and (whole == mask)[~self._rare].all() else None
 
-    def point_of(self, candidate: tuple[int, ...]) -> Array:
+    def point_of(self, candidate: Subset) -> Array:
         units = self.unit_of[list(candidate)]
         return self._point(np.unique(units[units >= 0]))
 
@@ -114,7 +124,7 @@ class SubsetSpace(CandidateBox):
         sizes = 1 + self.chosen(x) @ self._sizes
         return np.column_stack([np.log(sizes) / np.log(2 + self.n_columns), sizes / self.n_columns])
 
-    def _point(self, units: Any) -> Array:
+    def _point(self, units: Iterable[int]) -> Array:
         point = np.full(self.dim, 0.25)
         point[list(units)] = 0.75
         return point
@@ -235,7 +245,7 @@ def rare_columns(X: Any, min_features: int) -> Array | None:
     return np.argsort(-counts, kind="stable").argsort() >= _MOST_SPARSE_UNITS
 
 
-def _assign_units(n_columns: int, names: Sequence[str] | None, groups: Any) -> Array:
+def _assign_units(n_columns: int, names: Sequence[str] | None, groups: Groups | None) -> Array:
     unit_of, grouped = np.arange(n_columns), np.zeros(n_columns, bool)
     for group in (
         groups.values() if isinstance(groups, Mapping) else () if groups is None else groups
@@ -249,7 +259,7 @@ def _assign_units(n_columns: int, names: Sequence[str] | None, groups: Any) -> A
     return unit_of
 
 
-def _find(argument: str, given: Any, n_columns: int, names: Sequence[str] | None) -> list[int]:
+def _find(argument: str, given: object, n_columns: int, names: Sequence[str] | None) -> list[int]:
     """Turn column names and indices into indices."""
     if given is None:
         return []

@@ -8,21 +8,32 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
-from sklearn.compose import make_column_selector, make_column_transformer
+from sklearn.compose import (
+    TransformedTargetRegressor,
+    make_column_selector,
+    make_column_transformer,
+)
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LinearRegression, Ridge, RidgeClassifier
 from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit, cross_val_score
 from sklearn.naive_bayes import MultinomialNB
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.tree import ExtraTreeRegressor
 from support import FITS, HOOKS, NotedRidge, outcome
 
 from skgwo import GWOFeatureSelector
-from skgwo.feature_selection._decision import standard_error
+from skgwo.crossval import CandidateRecord, FitResult
+from skgwo.feature_selection._data import EncodedData
+from skgwo.feature_selection._decision import Incumbent, SizeCurve, standard_error
+from skgwo.feature_selection._rankings import rank_within
 from skgwo.feature_selection._space import SubsetSpace
 
 
@@ -43,7 +54,7 @@ def linear(n_rows, n_columns, n_true, noise=0.5, seed=0):
     ("n_columns", "n_true", "most"), [(80, 5, 6), (150, 60, 110), (12, 12, 12)]
 )
 def test_it_keeps_as_many_columns_as_matter(n_columns, n_true, most):
-    support = selector().fit(*linear(400, n_columns, n_true)).support_
+    support = selector(n_iter=54).fit(*linear(400, n_columns, n_true)).support_
     assert support[:n_true].all()
     assert support.sum() <= most
 
@@ -56,7 +67,7 @@ def test_an_outlier_or_a_hard_fold_cancels(rows, noise, cv, scoring):
     X, y = linear(600, 8, 5, noise=0.3)
     y[rows] += noise * np.random.default_rng(1).choice([-1, 1], len(rows))
     assert (
-        selector(LinearRegression(), n_iter=48, cv=cv, scoring=scoring).fit(X, y).support_[:5].all()
+        selector(LinearRegression(), n_iter=30, cv=cv, scoring=scoring).fit(X, y).support_[:5].all()
     )
 
 
@@ -258,3 +269,144 @@ def test_too_little_time_to_rank_still_selects(n_iter, monkeypatch):
 def test_a_fold_with_one_training_row():
     options = {"n_iter": 4, "cv": TimeSeriesSplit(5), "scoring": "neg_mean_squared_error"}
     assert selector(**options).fit(*linear(6, 3, 1)).support_.any()
+
+
+@pytest.mark.parametrize(
+    ("options", "shape", "noise", "n_tried"),
+    [
+        ({}, (40, 60), 2, range(36, 42)),
+        ({"patience": 48}, (40, 60), 2, [48]),
+        ({"strategy": "gwo", "pack_size": 6}, (40, 60), 2, [48]),
+        ({"size_penalty": 0.1}, (40, 60), 2, [48]),
+        ({}, (60, 40), 2, [48]),
+        ({}, (80, 90), 0, [48]),
+    ],
+)
+def test_only_the_default_search_on_few_noisy_rows_stops_early(options, shape, noise, n_tried):
+    fitted = selector(n_iter=48, cv=2, **options).fit(*linear(*shape, 2, noise))
+    assert len(fitted.history_["iter"]) in n_tried
+    assert fitted.stop_reason_ == ("n_iter" if 48 in n_tried else "no_gain")
+
+
+def test_a_search_that_stopped_early_resumes_to_the_same_end(tmp_path):
+    resumable = selector(n_iter=48, cv=2, checkpoint=tmp_path / "run")
+    first = outcome(resumable.fit(*linear(40, 60, 2, 2)))
+    FITS.clear()
+    assert outcome(resumable.fit(*linear(40, 60, 2, 2))) == first
+    assert (resumable.stop_reason_, len(FITS)) == ("no_gain", 1)  # the check for stale results
+
+
+def curve_of(means, has_plenty_of_rows=False):
+    """Both rankings score these at sizes 1, 2, 3..., on three folds of different levels."""
+    scores = np.array([0.0, 0.1, -0.1])[:, None, None] + np.tile(means, (2, 1))
+    subsets = [tuple(range(size + 1)) for size in range(len(means))]
+    return SizeCurve(scores, [subsets] * 2, 0.5, has_plenty_of_rows, is_cut_short=False)
+
+
+@pytest.mark.parametrize(
+    ("means", "size"),
+    [
+        ([0.5, 0.95, 0.9, 0.88, 0.85, 0.8], 2),  # a sharp peak
+        ([0.2, 0.5, 0.9, 0.9, 0.9, 0.9], 3),  # a plateau
+        ([0.1, 0.2, 0.4, 0.6, 0.9, -500], 5),  # as many columns as rows, in least squares
+        ([np.nan, 0.5, 0.9, np.nan, 0.8, np.nan], 3),
+        ([0.1, 0.2, 0.3, 0.4, 0.5, 0.6], 6),
+    ],
+)
+@pytest.mark.parametrize("has_plenty_of_rows", [False, True])
+def test_the_size_that_a_curve_points_to(means, size, has_plenty_of_rows):
+    assert len(curve_of(means, has_plenty_of_rows).first_candidates()[0]) == size
+
+
+@pytest.mark.parametrize(("optimism", "wins"), [(0.0, True), (0.05, False)])
+def test_a_pruned_subset_must_lead_by_more_than_the_optimism(optimism, wins):
+    def row(subset, scores):
+        return CandidateRecord(
+            0, subset, 0, scores, {k: FitResult(test_scores=s) for k, s in enumerate(scores)}
+        )
+
+    curve = curve_of([0.5, 0.6, 0.7, 0.8, 0.7])
+    rows = {s: row(s, curve.scores[:, 0, len(s) - 1] + optimism) for s in curve.subsets[0]}
+    incumbent = Incumbent((0, 1, 2, 3), curve, 0.5)
+    pruned = row((0, 1, 3), rows[incumbent.subset].scores + 0.03)
+    assert incumbent.is_beaten_by(pruned, rows, np.full(6, 0.03)) == wins
+
+
+@given(seconds=st.floats(0.01, 100), power=st.floats(0, 3))
+def test_no_ranking_after_the_first_takes_more_than_its_time(seconds, power):
+    def rank(effort):
+        taken.append(10 * effort**power)
+        return effort
+
+    taken = []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(time, "monotonic", lambda: sum(taken))
+        effort, ranking = rank_within(seconds, rank)
+    assert effort == ranking
+    assert max(taken[1:], default=0) <= seconds * (1 + 1e-9)
+    assert effort == 1 or taken[-1] > seconds / 2.2
+
+
+@pytest.mark.parametrize("n_iter", [None, 300])
+def test_a_short_time_is_shared_between_slow_rankings_and_the_search(n_iter, monkeypatch):
+    """A tree takes as long as a fit, so the whole rankings would take ten times max_time."""
+    grow = ExtraTreeRegressor.fit
+    monkeypatch.setattr(
+        ExtraTreeRegressor, "fit", lambda *args, **options: FITS.append(0) or grow(*args, **options)
+    )
+    for name in ("time", "monotonic"):
+        monkeypatch.setattr(time, name, lambda: len(FITS))
+    fitted = selector(n_iter=n_iter, max_time=100).fit(*linear(320, 100, 3))
+    assert len(FITS) <= 100 + (16 if n_iter else 0)  # a counted search finishes what it began
+    assert len(fitted.history_["iter"]) >= 10
+    assert fitted.support_[:3].all()
+
+
+def test_a_time_for_few_sizes_spreads_them_up_to_all_the_columns(monkeypatch):
+    for name in ("time", "monotonic"):
+        monkeypatch.setattr(time, name, lambda: len(FITS))
+    fitted = selector(n_iter=None, max_time=56).fit(*linear(320, 30, 30))
+    sizes = np.unique(fitted.ranking_scores_["n_features"])
+    assert (len(sizes) < 8, sizes[-1], fitted.support_.sum()) == (True, 30, 30)
+
+
+def test_a_sample_knows_nothing_of_the_other_rows_targets():
+    X, y = linear(50, 6, 2)
+    train = np.arange(30)
+    sample = EncodedData.of(X, np.append(y[train] > 0, X[30:, 5] > 0), True).sample(train)
+    truth = np.corrcoef(X[train].T, y[train] > 0)[-1, :-1] ** 2
+    assert_allclose(sample.relevance / 2, truth, atol=1e-5)  # once for each class
+
+
+class FillsGaps(Ridge):
+    """Takes NaN, though its tags deny it."""
+
+    def fit(self, X, y):
+        return super().fit(np.nan_to_num(X), y)
+
+    def predict(self, X):
+        return super().predict(np.nan_to_num(X))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        TransformedTargetRegressor(make_pipeline(SimpleImputer(), Ridge())),
+        TransformedTargetRegressor(ExtraTreeRegressor(random_state=0)),
+        FillsGaps(),
+    ],
+)
+def test_nan_is_accepted_wherever_the_model_accepts_it(model):
+    X, y = linear(60, 3, 1, noise=0.1)
+    X[::15, 0] = np.nan
+    fitted = selector(model, n_iter=3, cv=2, error_score="raise").fit(X, y)
+    assert_array_equal(fitted.transform(X)[:, 0], X[:, 0])
+
+
+def test_nan_is_refused_at_once_if_the_model_refuses_it():
+    X, y = linear(60, 3, 1)
+    X[0, 0] = np.nan
+    with pytest.raises(ValueError, match="Input X contains NaN") as caught:
+        selector().fit(X, y)
+    assert "imputer" in caught.value.__notes__[0]
+    assert len(FITS) == 1

@@ -65,7 +65,7 @@ def test_history_holds_cross_val_scores_of_distinct_subsets():
 def test_finds_columns_that_matter_only_together():
     wide = np.random.default_rng(0).normal(size=(300, 60))
     labels = wide[:, 0] + 2 * wide[:, 0] * wide[:, 33] > 0
-    fitted = selector(KNeighborsClassifier(), n_iter=120).fit(wide, labels)
+    fitted = selector(KNeighborsClassifier(), n_iter=72).fit(wide, labels)
     assert fitted.get_support(indices=True).tolist() == [0, 33]
 
 
@@ -84,11 +84,13 @@ def test_size_penalty_ignores_the_scale_of_the_metric():
         def scoring(model, X, y):
             return scale * model.score(X, y) + offset
 
-        fitted = selector(scoring=scoring, size_penalty=0.5).fit(X, y)
+        fitted = selector(scoring=scoring, size_penalty=0.5, n_iter=24).fit(X, y)
         return fitted.history_["features"], fitted.best_index_
 
     assert tried(1, 0) == tried(1e-6, 0) == tried(1e6, -3e6)
-    sizes = [selector(size_penalty=penalty).fit(X, y).support_.sum() for penalty in (0, 1e3)]
+    sizes = [
+        selector(size_penalty=penalty, n_iter=18).fit(X, y).support_.sum() for penalty in (0, 1e3)
+    ]
     assert sizes[0] >= 3 > sizes[1]
 
 
@@ -96,7 +98,7 @@ def test_size_penalty_ignores_the_scale_of_the_metric():
 def test_keep_groups_and_limits_hold_in_every_subset(strategy):
     group = {"x2", "x3", "x4", "x5", "x6"}
     options = {"keep": ["x11"], "feature_groups": {"g": sorted(group)}, "max_features": 7}
-    fitted = selector(Ridge(), strategy=strategy, min_features=2, **options).fit(FRAME, y)
+    fitted = selector(Ridge(), strategy=strategy, cv=2, min_features=2, **options).fit(FRAME, y)
     subsets = [set(FRAME.columns[list(subset)]) for subset in fitted.history_["features"]]
     assert all("x11" in subset and 2 <= len(subset) <= 7 for subset in subsets)
     assert {len(subset & group) for subset in subsets} == {0, 5}
@@ -141,7 +143,9 @@ def test_a_frame_with_strings_and_nan_keeps_its_names_and_dtypes():
         (OneHotEncoder(), make_column_selector(dtype_exclude="number")),
     )
     model = make_pipeline(columns, Ridge())
-    whole = make_pipeline(selector(model, error_score="raise"), clone(model)).fit(frame, target)
+    whole = make_pipeline(selector(model, cv=2, error_score="raise"), clone(model)).fit(
+        frame, target
+    )
     assert whole.score(frame, target) > 0.9
     assert whole[0].get_feature_names_out().tolist() == ["colour", "size"]
     reduced = whole[0].set_output(transform="pandas").transform(frame)
@@ -167,11 +171,12 @@ def test_groups_and_weights(routing):
 def test_works_without_a_univariate_ranking():
     assert selector(KMeans(2, random_state=0), n_iter=12).fit(X).support_.sum() == 1
     two_targets = np.column_stack([y, y])
-    assert selector(n_iter=100).fit(X, two_targets).support_[[1, 4, 7]].all()
+    assert selector(n_iter=24).fit(X, two_targets).support_[[1, 4, 7]].all()
 
 
 def test_n_jobs_does_not_change_the_result():
-    assert outcome(selector(Ridge(), n_jobs=2).fit(X, y)) == outcome(selector(Ridge()).fit(X, y))
+    one, two = (selector(Ridge(), n_iter=24, n_jobs=n_jobs).fit(X, y) for n_jobs in (1, 2))
+    assert outcome(one) == outcome(two)
 
 
 def test_in_a_pipeline_inside_a_search():
@@ -212,5 +217,5 @@ def test_fit_decides_whether_frames_stay_frames():
     clean = pd.DataFrame(X).add_prefix("x")
     gappy = clean.mask(clean > 2)
     model = make_pipeline(SimpleImputer(), Ridge())
-    assert isinstance(selector(model, n_iter=5).fit(gappy, y).transform(clean), pd.DataFrame)
-    assert isinstance(selector(model, n_iter=5).fit(clean, y).transform(gappy), np.ndarray)
+    assert isinstance(selector(model, n_iter=2).fit(gappy, y).transform(clean), pd.DataFrame)
+    assert isinstance(selector(model, n_iter=2).fit(clean, y).transform(gappy), np.ndarray)

@@ -83,6 +83,7 @@ def stop_text(fitted: Any, noun: str) -> str:
         "n_iter": f"at its limit of n_iter={fitted.n_iter} {noun}s.",
         "max_time": f"at its time limit, max_time={value_text(fitted.max_time)}.",
         "patience": f"after patience={fitted.patience} {noun}s in a row without a new best.",
+        "no_gain": "early, since on so few rows no subset clearly beat the ranked ones.",
         "callback": "when the callback asked it to.",
         "exhausted": f"when no new {noun} was left to try.",
         "interrupted": f"it was interrupted; these are the {noun}s that had finished.",
