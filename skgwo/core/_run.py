@@ -125,7 +125,17 @@ class Run:
         self.pack.nfev += len(found)
         return found
 
+    def settle_on(self, chosen: Wolves) -> None:
+        """Make the point recorded last the best one, and forget any lower values before it."""
+        self.best = chosen
+        if not chosen.violation[0]:
+            while self.history and self.history[-1] <= chosen.f[0]:
+                del self.history[-2:]
+            self.history.extend((self.pack.nfev, chosen.f[0]))
+
     def _keep_best(self, found: Wolves) -> None:
+        if len(self.best) and not found.constrained and found.f.min() >= self.best.f[0]:
+            return  # a quick way out for most batches
         row = found.order()[0]
         champion = found[row : row + 1]
         if len(self.best) and not champion.beats(self.best)[0]:

@@ -32,7 +32,9 @@ class Strategy:
     maxiter : int or None, default=500
         The length of a run when the caller sets no budget. None leaves it to the front end.
     polish : bool, default=False
-        Whether `gwo_minimize` by default polishes, and stops once converged.
+        Whether `gwo_minimize` treats it as it does our own strategies: by default it polishes and
+        stops once converged, it puts the solution first in ``population``, and it judges
+        equalities in any units alike. Otherwise the run is as in a paper.
 
     Examples
     --------

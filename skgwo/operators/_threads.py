@@ -5,15 +5,29 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 # The limit is process-wide, so two threads must not save and restore it across each other.
 _LOCK = threading.RLock()
-_controller = cache(ThreadpoolController)
+
+
+@cache
+def _blas_libraries() -> list[LibController]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Limit BLAS to one thread: faster at these sizes, and rounded alike on any core count."""
-    with _LOCK, _controller().limit(limits=1, user_api="blas"):
-        yield
+    """Limit BLAS to one thread: faster at these sizes, and rounded alike on any core count.
+
+    This is entered around every batch, and threadpoolctl's own ``limit`` costs four times as much.
+    """
+    with _LOCK:
+        threaded = [(blas, n) for blas in _blas_libraries() if (n := blas.get_num_threads()) != 1]
+        for blas, _ in threaded:
+            blas.set_num_threads(1)
+        try:
+            yield
+        finally:
+            for blas, n in threaded:
+                blas.set_num_threads(n)

@@ -9,12 +9,19 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from skgwo._shared import Array
+from skgwo.core import Box
 from skgwo.optimize._arguments import unmasked
 
 Constraint: TypeAlias = LinearConstraint | NonlinearConstraint | Bounds
 ConstraintFunction: TypeAlias = Callable[[Array], object]
 
-EQUALITY_TOLERANCE = 1e-6
+# How closely an equality must hold under a paper preset, in the constraint's own units.
+_ABSOLUTE_TOLERANCE = 1e-6
+# Otherwise it must hold as closely as it would with x off by this share of itself. For numbers
+# from 1 to 10, that is about as strict.
+_RELATIVE_ERROR = 1e-7
+# Rounding errors, as a share of a range or of a constraint's values. A rough guess.
+_ROUNDING = 1e-13
 
 
 class Constraints:
@@ -25,10 +32,12 @@ class Constraints:
         self.parts = [_limits(constraint, dim) for constraint in self.given]
         self.equality = np.zeros(0, bool)  # known once the functions have been called
         self._components: list[tuple[int, Array]] = []
+        self._largest: Array | float = 0.0  # of each column's limit and finite excesses
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         given = [NonlinearConstraint(*part[:3]) for part in state["parts"]]
-        vars(self).update({"_components": [], "given": given} | state)  # what pickles of 0.1.0 lack
+        later = {"_components": [], "given": given, "_largest": 0.0}
+        vars(self).update(later | state)  # what older pickles lack
 
     def __bool__(self) -> bool:
         return bool(self.parts)
@@ -37,7 +46,7 @@ class Constraints:
         """Return ``g`` for each point, with shape (n, n_columns)."""
         if not self.parts:
             return np.empty((len(x), 0))
-        columns, equality, components = [], [], []
+        columns, equality, targets, components = [], [], [], []
         for fun, low, high, takes_batches in self.parts:
             values = _call(fun, x, vectorized or takes_batches)
             if not {low.size, high.size} <= {1, values.shape[1]}:
@@ -49,13 +58,36 @@ class Constraints:
             above, below = np.isfinite(high), np.isfinite(low) & (low < high)
             columns += [values[:, above] - high[above], low[below] - values[:, below]]
             equality += [(low == high)[above], np.zeros(below.sum(), bool)]
+            targets += [np.abs(high[above]), np.abs(low[below])]
             components.append((len(low), np.append(above.nonzero(), below.nonzero())))
         self.equality, self._components = np.concatenate(equality), components
+        self._largest = np.fmax(self._largest, np.concatenate(targets))
         return np.hstack(columns)
 
-    def violations(self, excess: Array) -> Array:
+    def violations(self, excess: Array, tolerance: Array | float = _ABSOLUTE_TOLERANCE) -> Array:
         """Return what is positive where a constraint is broken."""
-        return np.where(self.equality, np.abs(excess) - EQUALITY_TOLERANCE, excess)
+        return np.where(self.equality, np.abs(excess) - tolerance, excess)
+
+    def relative_tolerance(self, x: Array, excess: Array, box: Box, vectorized: bool) -> Array:
+        """Return how far each equality may be missed at each point, in whatever units it has.
+
+        That is how much it changes when the point is nudged. A scale taken from the whole box
+        would not do: in a wide box, a constraint's values can be far larger than near its root.
+        """
+        tolerance = np.zeros(excess.shape)
+        if not self.equality.any():
+            return tolerance
+        missed = np.where(np.isfinite(excess), np.abs(excess), np.nan)
+        self._largest = np.fmax(self._largest, np.fmax.reduce(missed, axis=0))
+        # The nudge costs a call, so it is spared where the equalities are clearly missed.
+        near = (self.equality & (missed <= 1e3 * _RELATIVE_ERROR * self._largest)).any(axis=1)
+        if near.any():
+            nudged = self.excess(_nudged(x[near], box), vectorized)
+            with np.errstate(invalid="ignore"):
+                change = np.nan_to_num(np.abs(nudged - excess[near]), posinf=0.0)
+            # An equality among integers does not change, but can still be off by rounding.
+            tolerance[near] = np.where(change > 0, change, _ROUNDING * self._largest)
+        return tolerance
 
     def by_constraint(self, violations: Array) -> list[Array]:
         """Return one point's violations as an array for each constraint, and one for any others."""
@@ -64,6 +96,15 @@ class Constraints:
             own, violations = np.split(violations, [len(owners)])
             grouped.append(np.bincount(owners, own, size))
         return grouped + [violations] * bool(len(violations))
+
+
+def _nudged(x: Array, box: Box) -> Array:
+    """Move the continuous coordinates inwards, by about `_RELATIVE_ERROR` of their size."""
+    step = np.clip(_RELATIVE_ERROR * np.abs(x), _ROUNDING * box.width, _RELATIVE_ERROR * box.width)
+    # Unequal factors keep the moves from cancelling in a constraint such as x[0] - x[1].
+    factors = 0.5 + np.arange(box.dim) * np.sqrt(0.5) % 1
+    step = np.maximum(step * factors, 4 * np.spacing(np.abs(x))) * ~box.integrality
+    return box.clip(np.where(x < box.centre, x + step, x - step))
 
 
 def as_list(given: Constraint | Iterable[Constraint] | None) -> list[Constraint]:

@@ -9,6 +9,7 @@ from skgwo._shared import Array
 from skgwo.core import Pack, Run
 from skgwo.operators import measured_noise, searched_log_scale
 
+# The numbers in this module are rough guesses. benchmarks/check_success.py checks the verdicts.
 # Values that fell this far before they became equal have reached a floor, not a plateau.
 _GRADUAL = 1e-3
 _PLATEAU_VISITS = 25
@@ -16,6 +17,10 @@ _PLATEAU_VISITS = 25
 _LOG_WEIGHT = 0.01
 # The end of a run, as a share of its evaluations, in which a gain shows that it was cut short.
 _ENDING = 0.05
+# A pack that has not converged may yet find a better basin, so it needs a longer end with no gain.
+_QUIET_ENDING = 0.2
+# A gain counts for nothing below this share of the way from the pack's median down to the best.
+_BOTTOM = 1e-6
 
 
 class Convergence:
@@ -27,6 +32,8 @@ class Convergence:
         self._closest_gap = self._plateau = self._reached_plateau = math.inf
         self._visits = self._plateau_since = 0
         self._was_uneven = False
+        #: The value from which the polish last made a complete descent.
+        self.bottom = math.inf
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(vars(Convergence()) | state)  # what pickles of 0.1.0 lack
@@ -46,24 +53,39 @@ class Convergence:
                 else min(_extent(pack, wolves.x), by_value)
             )
         if self.spread <= self.least:
-            self.least, self._closest_gap = self.spread, gap
+            self.least = self.spread
+            # A pack that closes in gains about its span from here on; one that crawls gains more.
+            if pack.progress < 1 - _ENDING:
+                self._closest_gap = gap
 
     def has_settled(self, run: Run, good_enough: float, met_tol: bool) -> bool:
         """Tell whether the pack got this close, in a run that was not cut off while gaining."""
         pack = run.pack
         if not run.history:
             return False
-        nfev, values = np.reshape(run.history, (-1, 2)).T
-        on_plateau = self._reached_plateau <= values[-1]
+        on_plateau = self._reached_plateau <= run.history[-1]
         if self.least > good_enough and not on_plateau:
             return False
         # After tol, only the last polish can run out of evaluations.
         has_room = pack.maxfev is None or pack.maxfev - pack.nfev > 2 * pack.box.dim
         if met_tol and (has_room or measured_noise(pack).hides_the_rest):
             return True
-        earlier = float(values[nfev <= (1 - _ENDING) * pack.nfev].min(initial=math.inf))
-        negligible = max(0.0 if on_plateau else self._closest_gap, 1e3 * math.ulp(values[-1]))
-        return bool(earlier - float(values[-1]) <= negligible)
+        return _is_negligible(run, _lately(run, _ENDING), 0.0 if on_plateau else self._closest_gap)
+
+    def is_at_bottom(self, run: Run) -> bool:
+        """Tell whether the polish has found the best point to be a local minimum.
+
+        A descent must have run its course from that point's value, and neither it nor the pack
+        may have gained since. Under noise the two values differ, so this never holds.
+        """
+        if not run.history or self.bottom == math.inf:
+            return False
+        gaps = np.abs(run.pack.wolves.f - run.history[-1])
+        scale = _BOTTOM * np.median(gaps[np.isfinite(gaps)]) if np.isfinite(gaps).any() else 0.0
+        return all(
+            _is_negligible(run, value, scale)
+            for value in (self.bottom, _lately(run, _QUIET_ENDING))
+        )
 
     def _by_value(self, pack: Pack, best: float, gap: float) -> float:
         """Values settle even where a flat direction keeps the positions apart."""
@@ -94,6 +116,18 @@ class Convergence:
             or self._visits >= _PLATEAU_VISITS
             or (came_down and searched)
         )
+
+
+def _lately(run: Run, ending: float) -> float:
+    """Return the best value as it stood before the given last share of the run."""
+    nfev, values = np.reshape(run.history, (-1, 2)).T
+    return float(values[nfev <= (1 - ending) * run.pack.nfev].min(initial=math.inf))
+
+
+def _is_negligible(run: Run, value: float, allowance: float) -> bool:
+    """Tell whether a value differs from the best by no more than an allowance, or rounding."""
+    best = run.history[-1]
+    return bool(abs(float(value) - best) <= max(allowance, 1e3 * math.ulp(best)))
 
 
 def _extent(pack: Pack, x: Array) -> float:

@@ -10,13 +10,13 @@ from scipy.optimize import OptimizeResult
 
 from skgwo._compat.callbacks import guess_form
 from skgwo._shared import Array
+from skgwo.core import Wolves
 from skgwo.optimize._arguments import Function, as_observer
+from skgwo.optimize._descent import Enough
 from skgwo.optimize._log import EvaluationLog
 from skgwo.optimize._minimization import Minimization
 from skgwo.optimize._objective import Halt, Objective
-from skgwo.optimize._own_polish import OwnPolish
-from skgwo.optimize._polish import Enough
-from skgwo.optimize._refinement import Refinement
+from skgwo.optimize._polish import Polish, UserPolish
 from skgwo.runs import Journal, asks_to_stop, fingerprints
 
 PolishOption: TypeAlias = bool | Literal["auto"] | Callable[..., OptimizeResult]
@@ -86,45 +86,51 @@ class Driver:
 
     def _finish(self) -> None:
         task, run = self._task, self._task.run
-        refinement: Refinement | OwnPolish | None = None
+        polish: Polish | UserPolish | None = None
         if callable(self._polish):
-            refinement = OwnPolish(task, self._probe, self._polish)
+            polish = UserPolish(task, self._probe, self._polish)
         elif self._polish:
-            refinement = Refinement(task, self._probe)
+            polish = Polish(task, self._probe)
         try:
             while not task.stop_reason(timed=False):
                 iteration = run.pack.iteration
-                values, excess = self._evaluate(task.box.snap(task.ask()))
-                task.tell(values, task.constraints.violations(excess) if excess.size else None)
-                if refinement:
-                    refinement.catch_up()
+                values, _, violations = self._evaluate(task.box.snap(task.ask()))
+                task.tell(values, violations)
+                if polish:
+                    polish.catch_up()
                 if run.pack.iteration > iteration:
                     self._report()
             reason = task.stop_reason(timed=False)
-            if refinement and reason in ("tol", "maxiter", "callback"):
-                refinement.finish()
+            if polish and reason in ("tol", "maxiter", "callback"):
+                polish.finish()
                 task.halted = reason
         except Halt as halt:
             [task.halted] = halt.args
             if not run.pack.nfev:
                 raise RuntimeError("fun raised StopIteration before it gave any value.") from None
 
-    def _probe(self, x: Array) -> tuple[Array, Array]:
+    def _probe(self, x: Array) -> tuple[Wolves, Array]:
         """Evaluate points for the polish. They count, but the pack does not hear of them."""
-        if self._task.stop_reason(timed=False) == "f_target":
+        if self._task.has_reached_target:
             raise Enough
-        values, excess = self._evaluate(x)
-        self._task.run.record(x, values, self._task.constraints.violations(excess))
-        return values, excess
+        values, excess, violations = self._evaluate(x)
+        return self._task.run.record(x, values, violations), excess
 
-    def _evaluate(self, x: Array) -> tuple[Array, Array]:
-        """Return the values and the constraints' excess. A broken batch keeps what finished."""
+    def _evaluate(self, x: Array) -> tuple[Array, Array, Array | None]:
+        """Return the values, and the constraints' excess and violations."""
+        task, objective = self._task, self._objective
+        excess, violations = task.check_constraints(x, objective.vectorized)
+        if objective.vectorized and self._log is None and task.deadline.left == np.inf:
+            return objective.call_vectorized(x.copy()), excess, violations  # nothing to keep
+        return self._collect(x, violations), excess, violations
+
+    def _collect(self, x: Array, violations: Array | None) -> Array:
+        """Return the values, stored or new. A batch that is broken off keeps what finished."""
         task, log, first = self._task, self._log, self._task.run.pack.nfev
         values, missing = log.recall(first, x) if log else (np.empty(len(x)), np.ones(len(x), bool))
-        excess = task.constraints.excess(x, self._objective.vectorized)
         rows = missing.nonzero()[0]
         if not len(rows):
-            return values, excess
+            return values
         timed = task.deadline.left < np.inf
 
         def seconds_left() -> float:  # there must be some result to return
@@ -144,10 +150,9 @@ class Driver:
                         raise Halt("max_time")
         except BaseException:
             if not missing.all():
-                violations = task.constraints.violations(excess[~missing])
-                task.keep_unfinished(x, values[~missing], violations, ~missing)
+                task.keep_unfinished(x, values, violations, ~missing)
             raise
-        return values, excess
+        return values
 
     def _report(self) -> None:
         task = self._task

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import NonlinearConstraint, OptimizeResult
 
+from skgwo._shared import Array
 from skgwo.optimize._arguments import BoundsLike, Function, Observer, as_observer, read_bounds
 from skgwo.optimize._constraints import Constraint, as_list
 from skgwo.optimize._minimize import gwo_minimize
@@ -18,6 +19,8 @@ AnyConstraint: TypeAlias = Constraint | Mapping[str, Any]
 
 # An open side of the bounds is closed this many times max(1, |x0|) from x0. A rough guess.
 _REACH = 1000
+# Within this share of that way, x lies at the side: an integer or unpolished x stops short of it.
+_NEAR = 0.005
 
 
 def gwo_method(
@@ -50,7 +53,7 @@ def gwo_method(
     scipy.optimize.OptimizeResult
         As from `gwo_minimize`, with ``status``: 0 for success, 1 if a limit came first, 2 if no
         feasible point had a finite value, 3 if ``x`` is on a side that was open, and 99 if the
-        run was stopped.
+        run was stopped. If the run fails, ``message`` says where an open side was closed.
 
     Examples
     --------
@@ -81,11 +84,28 @@ def gwo_method(
         **options,
     )
     result.status = _status(result)
-    at_open_side = np.isinf(given) & (np.abs(closed - result.x[:, None]) < 1e-6 * reach[:, None])
-    if at_open_side.any() and result.status < 2:
-        message = "x is as far from x0 as an open side of bounds was searched. Give finite bounds."
-        result.update(status=3, success=False, message=message)
+    if np.isinf(given).any() and result.status != 99:
+        _mention_closed_sides(result, np.isinf(given), closed, reach)
     return result
+
+
+def _mention_closed_sides(
+    result: OptimizeResult, is_open: Array, closed: Array, reach: Array
+) -> None:
+    """Say that open sides were closed, if x lies at one or the run failed."""
+    is_near = is_open & (np.abs(closed - result.x[:, None]) <= _NEAR * reach[:, None])
+    if result.success and not is_near.any():
+        return
+    at = int((is_near if is_near.any() else is_open).any(axis=1).argmax())
+    searched = f"dimension {at} was searched only from {closed[at, 0]:g} to {closed[at, 1]:g}"
+    fix = "Give finite bounds that hold the solution."
+    if is_near.any() and result.status < 2:
+        message = f"x is as far from x0 as an open side of bounds was searched: {searched}. {fix}"
+        result.update(status=3, success=False, message=message)
+    else:
+        result.message += (
+            f" The cause may be that open sides of bounds were closed: {searched}. {fix}"
+        )
 
 
 def _as_object(constraint: AnyConstraint) -> Constraint:

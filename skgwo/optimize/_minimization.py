@@ -66,7 +66,7 @@ class Minimization:
             self.maxiter = self.strategy.maxiter
             if self.maxiter is None:
                 self.maxfev = min(max(10_000, 5_000 * self.box.dim), 500_000)
-            if tol is None and f_target is None and self.strategy.polish:
+            if tol is None and f_target is None and not self._is_classic:
                 self.tol, self._good_enough = _DEFAULT_TOL, _NEARLY_CONVERGED
         self._pack_size, self._x0 = pack_size, make_guesses(x0, self.box)
         self.seed, self.seed_is_fixed = draw_seed(rng), isinstance(rng, Integral)
@@ -133,13 +133,26 @@ class Minimization:
         ) and self.run.pack.iteration > iteration:
             self.convergence.update(self.run.pack)
 
-    def keep_unfinished(self, x: Array, values: Array, violations: Array, done: Array) -> None:
+    def keep_unfinished(
+        self, x: Array, values: Array, violations: Array | None, done: Array
+    ) -> None:
         """Count the rows ``done`` of a batch that was broken off."""
+        values, violations = values[done], None if violations is None else violations[done]
         if self.flow is not None and np.array_equal(x, self.box.snap(self.out)):
             self.tell(values, violations, np.flatnonzero(done))
         else:
             self.run.record(x[done], values, violations)
             self.run.asked = None  # what is left of the budget may be less than the batch
+
+    def check_constraints(self, x: Array, vectorized: bool) -> tuple[Array, Array | None]:
+        """Return the constraints' excess at points, and their violations if there can be any."""
+        excess = self.constraints.excess(x, vectorized)
+        if not excess.size:
+            return excess, None
+        if self._is_classic:
+            return excess, self.constraints.violations(excess)
+        tolerance = self.constraints.relative_tolerance(x, excess, self.box, vectorized)
+        return excess, self.constraints.violations(excess, tolerance)
 
     def _open_flow(self) -> Flow:
         if self.flow is None:
@@ -147,11 +160,21 @@ class Minimization:
             self.flow.take(n_out)
         return self.flow
 
+    @property
+    def _is_classic(self) -> bool:
+        """Whether the strategy runs as in a paper, with none of our conveniences by default."""
+        return not self.strategy.polish
+
+    @property
+    def has_reached_target(self) -> bool:
+        best = self.run.best
+        return self.f_target is not None and best.f[0] <= self.f_target and not best.violation[0]
+
     def stop_reason(self, timed: bool = True) -> str | None:
-        run, best = self.run, self.run.best
+        run = self.run
         if not run.pack.nfev:
             return None
-        if self.f_target is not None and best.f[0] <= self.f_target and not best.violation[0]:
+        if self.has_reached_target:
             return "f_target"
         if self.halted:
             return self.halted
@@ -172,7 +195,7 @@ class Minimization:
         """Return the fields of the result that do not depend on how the run ends."""
         best, pack = self.run.best, self.run.pack
         # A paper's pack is shown as it is, although it can lose its best point.
-        wolves = _led_by(best, pack.wolves) if self.strategy.polish else pack.wolves or best
+        wolves = (pack.wolves or best) if self._is_classic else _led_by(best, pack.wolves)
         result = OptimizeResult(
             x=self.box.snap(best.x)[0],
             fun=float(best.f[0]),
@@ -203,12 +226,21 @@ class Minimization:
             or self._values_agree()
             or self.convergence.has_settled(self.run, self._good_enough, reason == "tol")
         )
+        # A tol that the user did not ask for is no reason to call a solved problem a failure.
+        polished = (
+            reason in ("maxfev", "maxiter")
+            and not settled
+            and self._good_enough != self.tol
+            and self.convergence.is_at_bottom(self.run)
+        )
         missed = reason in (None, "callback", "fun") or (
             self.f_target is not None and reason != "tol"
         )
-        success = reason == "f_target" or (settled and not missed)
+        success = reason == "f_target" or ((settled or polished) and not missed)
         message = _MESSAGES[reason]
-        if reason == "tol" and not settled:
+        if polished:
+            message += " The polish found x to be a local minimum."
+        elif reason == "tol" and not settled:
             message = "The pack converged, but the value was still falling when maxfev ran out."
         if result.fun == np.inf:
             success, message = False, f"The objective was NaN or inf at every point. {message}"

@@ -97,8 +97,9 @@ def gwo_minimize(
         A number of joblib workers (-1 for all cores), or a map such as ``Pool.map``. It
         never changes the result.
     constraints : LinearConstraint, NonlinearConstraint or Bounds, or a sequence of them
-        A point with less violation is better, whatever its value. Equalities must hold to
-        1e-6. ``fun`` is evaluated at infeasible points too.
+        A point with less violation is better, whatever its value. An equality holds if an error
+        in about the seventh digit of ``x`` explains what is left; under a paper preset, if that is
+        at most 1e-6. ``fun`` is evaluated at infeasible points too.
     x0 : array-like of shape (dim,) or (n, dim), optional
         Points to put in the first pack.
     integrality : array-like of bool, optional
@@ -130,7 +131,8 @@ def gwo_minimize(
 
         success
             False if no feasible point had a finite value, the callback stopped the run, or a
-            limit came before ``tol`` or ``f_target``. For the default ``tol``, 1e-3 is enough.
+            limit came before ``tol`` or ``f_target``. For the default ``tol``, 1e-3 is enough,
+            and so is a local minimum that the polish has confirmed.
         stop_reason
             The name of the argument that ended the run.
         history

@@ -28,6 +28,10 @@ class Halt(Exception):
     """Ends a run in mid-batch, with what has finished. Its argument is the ``stop_reason``."""
 
 
+class BadValueError(ValueError, RuntimeError):
+    """The objective returned something unusable. differential_evolution raises RuntimeError."""
+
+
 class Objective:
     """Evaluates batches, on one set of workers for as long as it is open."""
 
@@ -65,6 +69,13 @@ class Objective:
             values[rows] = found
         return values
 
+    def call_vectorized(self, x: Array) -> Array:
+        """Return the values of the rows of ``x``, which are given away."""
+        try:
+            return _as_values(self._fun(x.T), x)
+        except StopIteration:
+            raise Halt("fun") from None
+
     def stream(
         self, x: Array, promptly: bool, seconds_left: Callable[[], float] = lambda: math.inf
     ) -> Generator[Chunk, None, None]:
@@ -75,7 +86,7 @@ class Objective:
         """
         try:
             if self.vectorized:
-                yield slice(None), _as_values(self._fun(x.T), x)
+                yield slice(None), self.call_vectorized(x)
             elif callable(self._workers):
                 results = iter(self._workers(self._fun, x))  # fun's StopIteration cuts a map short
                 for row in range(len(x)):
@@ -144,14 +155,19 @@ def _evaluate_chunk(x: Array, fun: Callable[[Array], object]) -> tuple[list[floa
 def _as_value(value: object) -> float:
     array = unmasked(value)
     if array.size != 1 or not hasattr(array.item(), "__float__"):
-        raise ValueError(f"fun must return one real number; got {value!r}.")
+        raise BadValueError(  # the last words are SciPy's, which programs test for
+            f"fun must return one real number; got {value!r}. Unless vectorized=True, "
+            "func(x, *args) must return a scalar value."
+        )
     return float(array.item())
 
 
 def _as_values(values: object, x: Array) -> Array:
+    if type(values) is np.ndarray and values.shape == (len(x),) and values.dtype == float:
+        return values.copy()
     array = unmasked(values)
     if array.squeeze().ndim > 1 or array.size != len(x) or array.dtype.kind not in "biuf":
-        raise ValueError(
+        raise BadValueError(
             f"With vectorized=True, fun gets shape {x.T.shape}, one point in each column, and must "
             f"return real numbers of shape ({len(x)},); got {array.dtype} of shape {array.shape}."
         )

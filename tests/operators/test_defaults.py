@@ -66,18 +66,14 @@ def test_the_adaptive_pack_shrinks_and_starts_again_after_a_collapse():
     assert spans[(spans < 1e-7).argmax() :].max() > 1
 
 
-def test_guided_spends_less_on_a_plateau_for_its_margin(monkeypatch):
-    def ties():
-        values = []
+def test_guided_looks_further_afield_once_many_points_tie():
+    features = np.append(np.linspace(0.4, 0.6, 10), [0.3, 0.7])[:, None]
+    options = np.linspace(0, 1, 101)[:, None]
 
-        def flat_bottomed(x):
-            values.append(max(2.0, float(((x - 1) ** 2).sum())))
-            return values[-1]
+    def pick(y):
+        model = GaussianProcess(np.array([0]), depth=0.7)
+        return model.choose(features, y, options, 1, options[:0], np.ones(101))[0]
 
-        for seed in range(4):
-            gwo_minimize(flat_bottomed, [(-5, 5)] * 2, maxfev=40, polish=False, rng=seed)
-        return values.count(2.0)
-
-    with_margin = ties()
-    monkeypatch.setattr("skgwo.operators.guided._gaussian_process._PLATEAU_MARGIN", 0.0)
-    assert 4 <= with_margin < 0.8 * ties()
+    plateau = np.repeat([-3.0, -2.0], [10, 2])
+    assert 40 <= pick(plateau + 1e-6 * np.arange(12)) <= 60
+    assert not 30 <= pick(plateau) <= 70

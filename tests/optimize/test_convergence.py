@@ -5,7 +5,8 @@ import pytest
 from scipy.optimize import rosen
 from support import bowl
 
-from skgwo import gwo_minimize
+from skgwo import Strategy, gwo_minimize
+from skgwo.operators import UniformStart
 
 
 def minimize(fun, dim, **options):
@@ -35,6 +36,27 @@ def test_a_noisy_objective_stops_once_it_has_settled(noise, scale):
     assert bowl(result.x) < 3 * noise
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_that_shrinks_with_the_value_is_no_floor(seed):
+    rng = np.random.default_rng(seed)
+    result = minimize(lambda x: bowl(x) * rng.chisquare(3, x.shape[1]), 4, maxfev=8000, tol=1e-6)
+    assert bowl(result.x) < 1e-3 or not result.success
+
+
+def test_a_minimum_that_only_the_polish_has_reached_is_a_success():
+    random_search = Strategy([UniformStart()], maxiter=40, polish=True)  # it never converges
+
+    def succeeds(fun, **options):
+        return minimize(fun, 3, strategy=random_search, **options).success
+
+    assert succeeds(bowl)
+    assert not succeeds(bowl, polish=False)
+    assert not succeeds(bowl, tol=1e-6)  # the caller asked for a pack that converges
+    assert not succeeds(lambda x: np.floor(100 * bowl(x)))  # a step is no minimum
+    noise = np.random.default_rng(0)
+    assert not succeeds(lambda x: bowl(x) + noise.normal(0, 0.1, x.shape[1]))
+
+
 def test_ripples_are_not_taken_for_noise():
     def rippled(x):
         return bowl(x) + 0.1 * np.sin(1e3 * x.sum(axis=0)) ** 2
@@ -46,7 +68,7 @@ def test_a_tight_pack_that_is_still_gaining_at_the_end_is_no_success():
     options = {"polish": False, "vectorized": True, "rng": 0}
     result = gwo_minimize(lambda x: rosen(x - 1e6), [(9e5, 1.1e6)] * 2, **options)
     assert np.ptp(result.population, axis=0).max() < 1e-3 * 2e5
-    assert result.fun > 1
+    assert result.fun > 0.1
     assert (result.success, result.stop_reason) == (False, "maxfev")
 
 

@@ -79,6 +79,8 @@ def test_a_callable_polish_is_counted_and_kept(budget):
     result = gwo_minimize(fun, BOX, polish=polish, rng=0, **budget)
     assert len(calls) == 1
     assert result.fun == calls[0].fun < 1e-8
+    assert result.history[-1, 1] == result.fun
+    assert (np.diff(result.history[:, 1]) < 0).all()
     assert result.nfev == len(fun.values) == budget.get("maxfev", result.nfev)
 
 
@@ -235,6 +237,19 @@ def test_the_methods_status_names_the_failure():
     assert status(np.sum, [(None, 0)]) == 3
     assert status(bowl, [(0, 1)], constraints={"type": "eq", "fun": lambda x: 1.0}) == 2
     assert status(bowl, [(0, 1)], callback=lambda x: next(iter(()))) == 99
+
+
+def test_the_method_names_a_side_that_it_closed():
+    def run(fun, constraints=(), **options):
+        options |= {"maxfev": 300, "rng": 0}
+        given = {"bounds": [(0, 1), (0, None)], "constraints": constraints, "options": options}
+        result = optimize.minimize(fun, [1, 1.5], method=gwo_method, **given)
+        return result.status, "dimension 1 was searched only from 0 to 1501.5" in result.message
+
+    assert run(bowl) == (0, False)
+    assert run(bowl, {"type": "ineq", "fun": lambda x: x[1] - 4e6}) == (2, True)
+    assert run(lambda x: np.nan) == (2, True)
+    assert run(lambda x: -x[1], integrality=True) == (3, True)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -118,6 +118,41 @@ def test_constrained_minimum_is_slsqps(constraints, vectorized):
     assert result.fun == pytest.approx(truth.fun, abs=1e-5)
 
 
+@pytest.mark.parametrize("polish", [False, True])
+@pytest.mark.parametrize(("x_unit", "unit"), [(1, 2.0**-40), (1, 2.0**40), (2.0**-20, 1)])
+def test_an_equality_is_judged_alike_in_any_units(x_unit, unit, polish):
+    def run(x_unit, unit):
+        sphere = NonlinearConstraint(lambda x: unit * (((x / x_unit) ** 2).sum(axis=0) - 9), 0, 0)
+        options = {"constraints": sphere, "polish": polish, "vectorized": True, "rng": 0}
+        return gwo_minimize(
+            lambda x: bowl(x / x_unit), np.array(BOX[:2]) * x_unit, maxfev=1500, **options
+        )
+
+    plain, scaled = run(1, 1), run(x_unit, unit)
+    assert (scaled.success, scaled.maxcv) == (True, 0)
+    assert_allclose(scaled.x / x_unit, plain.x)
+    assert plain.x @ plain.x == pytest.approx(9, rel=1e-6)
+
+
+def test_a_wide_box_does_not_loosen_an_equality():
+    circle = NonlinearConstraint(lambda x: ((x - 50) ** 2).sum(axis=0) - 1, 0, 0)
+    result = gwo_minimize(bowl, [(-900, 900)] * 2, constraints=circle, maxfev=1500, rng=0)
+    assert result.success
+    assert abs(circle.fun(result.x)) < 1e-4
+    assert_allclose(result.x, 50 - np.sqrt(0.5), atol=0.01)
+
+
+def test_an_equality_among_integers_may_be_off_by_rounding():
+    rule = NonlinearConstraint(lambda x: 0.1 * x[0] + 0.2 * x[1] - 0.3, 0, 0)
+    result = gwo_minimize(bowl, BOX[:2], constraints=rule, integrality=True, maxfev=400, rng=0)
+    assert (result.x.tolist(), result.maxcv) == ([1, 1], 0)
+
+
+def test_a_paper_preset_keeps_its_absolute_tolerance():
+    tiny = LinearConstraint([[1e-7] * 3], 0, 0)
+    assert gwo_minimize(bowl, BOX, constraints=tiny, strategy="gwo", maxiter=30, rng=0).fun < 0.1
+
+
 def test_sparse_linear_constraint():
     limit = LinearConstraint(sparse.csr_array([[1.0, 0, 0]]), 1, 2)
     assert gwo_minimize(bowl, BOX, constraints=limit, maxfev=600, rng=0).x[0] == pytest.approx(1)
@@ -127,7 +162,9 @@ def test_sparse_linear_constraint():
 def test_solves_engineering_problems(name):
     p = get_problem(name)
     options = {"constraints": p.constraints, "integrality": p.integrality, "vectorized": True}
-    result = gwo_minimize(p.fun, p.bounds, maxfev=20_000, rng=0, **options)
+    result = gwo_minimize(
+        p.fun, p.bounds, maxfev=20_000, f_target=p.f_min * (1 + 1e-5), rng=0, **options
+    )
     assert result.fun == pytest.approx(p.f_min, rel=1e-4)
 
 
@@ -258,8 +295,9 @@ def test_bad_input_is_named_before_any_evaluation(options, message):
 
 @pytest.mark.parametrize("value", [None, [1, 2], "1", 1j, {}])
 def test_a_value_that_is_no_number(value):
-    with pytest.raises(ValueError, match="fun must return one real number"):
+    with pytest.raises(ValueError, match="fun must return one real number") as caught:
         gwo_minimize(lambda x: value, BOX)
+    assert isinstance(caught.value, RuntimeError)  # as from differential_evolution
 
 
 def test_a_vectorized_value_of_the_wrong_shape():
@@ -287,15 +325,15 @@ def test_leaving_a_penalized_region_is_not_convergence(penalty):
     rastrigin = get_problem("rastrigin", dim=2).fun
 
     def fun(x):
-        return penalty if np.abs(x).max() > 2 else rastrigin(x - 1)
+        return np.where(np.abs(x).max(axis=0) > 2, penalty, rastrigin(x - 1))
 
     for seed in range(3):
-        assert gwo_minimize(fun, [(-5, 5)] * 2, rng=seed).fun < 1e-8
+        assert gwo_minimize(fun, [(-5, 5)] * 2, vectorized=True, rng=seed).fun < 1e-8
 
 
 def test_a_very_wide_box_does_not_end_the_run_early():
     for seed in range(3):
-        assert gwo_minimize(rosen, [(-1e5, 1e5)] * 3, rng=seed).fun < 1e-3
+        assert gwo_minimize(rosen, [(-1e5, 1e5)] * 3, vectorized=True, rng=seed).fun < 1e-3
 
 
 @pytest.mark.parametrize(
@@ -328,11 +366,11 @@ def test_as_in_minimize_a_plain_callback_cannot_stop_by_its_value():
 
 
 def test_the_default_budget_fails_only_far_from_convergence():
-    ring = gwo_minimize(lambda x: (x @ x - 1) ** 2, BOX, rng=0)
+    ring = gwo_minimize(lambda x: ((x**2).sum(axis=0) - 1) ** 2, BOX, vectorized=True, rng=0)
     assert ring.success
     assert ring.fun < 1e-15
     noise = np.random.default_rng(0)
-    assert not gwo_minimize(lambda x: noise.random(), BOX, rng=0).success
+    assert not gwo_minimize(lambda x: noise.random(x.shape[1]), BOX, vectorized=True, rng=0).success
 
 
 @pytest.mark.parametrize(("dim", "options"), [(3, {"maxfev": 400}), (97, {"pack_size": 500})])

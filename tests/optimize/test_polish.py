@@ -1,4 +1,4 @@
-"""The polish at bounds, in narrow valleys and among several basins."""
+"""The polish at bounds, in narrow valleys, and where it has nothing left to gain."""
 
 import math
 
@@ -52,9 +52,13 @@ def test_fits_a_model_whose_parameters_nearly_stand_in_for_each_other():
     assert_allclose(result.x, truth, rtol=1e-3)
 
 
-def test_descents_from_random_points_find_a_basin_off_the_trend():
-    def two_bowls(x):
-        return np.minimum(((x + 1) ** 2).sum(axis=0), 3 * ((x - 3) ** 2).sum(axis=0) - 1)
-
-    values = [gwo_minimize(two_bowls, [(-5, 5)] * 2, maxfev=2000, rng=s).fun for s in range(3)]
-    assert values == pytest.approx([-1] * 3)
+def test_a_descent_from_a_polished_point_is_soon_given_up():
+    calls = []
+    gwo_minimize(
+        lambda x: calls.append(x.shape[1]) or bowl(x),
+        [(-5, 5)] * 10,
+        maxfev=6000,
+        vectorized=True,
+        rng=0,
+    )
+    assert calls.count(1) < 120  # the line searches, which cannot be batched

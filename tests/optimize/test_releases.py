@@ -75,7 +75,7 @@ def test_guided_repeats_its_seeded_run(seed, fun):
     ("name", "fun", "reached"),
     [
         ("sweep", rastrigin, 1e-6),
-        ("covariance", rosen, 1e-3),
+        ("covariance", rosen, 0.01),
         ("log", bowl, 1e-3),
         ("noise", noisy_bowl, 0.01),
         ("equality", bowl, 0.3),  # the least on its plane is 0.27

@@ -9,7 +9,6 @@ from skgwo._shared import Array
 from skgwo.core import Pack, Step, Wolves, require_wolves
 from skgwo.operators._threads import one_blas_thread
 from skgwo.operators.adaptive._timetable import PACK_ENDS
-from skgwo.operators.papers._repair import midway
 
 # From L-SHADE (Tanabe and Fukunaga 2014): the 6 memory slots (H), their first value of 0.5, the
 # scale of 0.1 around them, and the weighted Lehmer mean of the step sizes (F). From the
@@ -78,7 +77,7 @@ class _PrincipalAxes:
         scatter = spread.T @ spread
         rate = min(0.5, n / dim**2)
         self._covariance += rate * (scatter / (scatter.trace() or 1.0) - self._covariance)
-        if not self._updates % math.ceil(dim / 3):  # the axes turn slowly, and cost dim**3
+        if not self._updates % max(4, math.ceil(dim / 3)):  # the axes turn slowly, and cost dim**3
             axes = np.linalg.eigh(self._covariance)[1]
             self.into, self.back = axes / self._width[:, None], axes.T * self._width
         self._updates += 1
@@ -108,6 +107,10 @@ class Adaptation:
     def size(self, pack: Pack) -> int:
         """Shrink linearly, in pairs, since an odd wolf would leave a worker idle."""
         last = max(6, pack.size / 4)
+        if pack.wolves.constrained:
+            # On the 13-D problem of SciPy's test_L1, 26 wolves ended in a wrong corner in 6 runs
+            # of 30 if they shrank to 6, and in 2 if they kept two for each dimension.
+            last = max(last, min(self._first_size, 2 * pack.box.dim))
         return 2 * round((self._first_size + (last - self._first_size) * self.age(pack)) / 2)
 
     def judged(self, pack: Pack, wolves: Wolves) -> Wolves:
@@ -126,9 +129,9 @@ class Adaptation:
             return True
         if pack.stops_when_settled and f[-1] < np.inf and not pack.wolves.violation.any():
             return False  # tol may ask for a tighter pack
-        close = _COLLAPSED * pack.box.width
-        # The first test is only a cheap way to fail the second.
-        return bool((np.abs(x[0] - x[-1]) <= close).all() and (np.ptp(x, axis=0) <= close).all())
+        if abs(x[0, 0] - x[-1, 0]) > _COLLAPSED * pack.box.width[0]:
+            return False  # only a cheap way to fail the next test
+        return bool((np.ptp(x, axis=0) <= _COLLAPSED * pack.box.width).all())
 
 
 def _typical(violations: Array) -> float:
@@ -160,23 +163,28 @@ class Pursue(Step):
         x, settings = pack.wolves.x, adaptation.settings
         (n, dim), donors = x.shape, np.concatenate([x, adaptation.archive])
         settings.draw(n, pack.rng)
-        order = adaptation.judged(pack, pack.wolves).order()
+        # At these sizes `take` is several times quicker than indexing.
+        ranked = x.take(adaptation.judged(pack, pack.wolves).order(), 0)
         choices = [[max(3, round(_LEADING_SHARE * n))], [n - 1], [len(donors) - 1], [dim]]
         leader, plus, minus, forced = (pack.rng.random((4, n)) * choices).astype(int)
-        plus = (plus + np.arange(1, n + 1)) % n
+        rows = np.arange(n)
+        plus = (plus + rows + 1) % n
         minus = (minus + plus + 1) % len(donors)
-        step = settings.steps[:, None] * (x[order[leader]] - x + x[plus] - donors[minus])
+        step = ranked.take(leader, 0) - x + x.take(plus, 0) - donors.take(minus, 0)
+        step *= settings.steps[:, None]
         crossed = pack.rng.random((n, dim)) < settings.rates[:, None]
-        crossed[np.arange(n), forced] = True
-        taken = step * crossed
-        if adaptation.axes is not None:
-            rows = settings.rotated
+        crossed[rows, forced] = True
+        taken, axes = step * crossed, adaptation.axes
+        if axes is not None:
             with one_blas_thread():
-                adaptation.axes.update(x[order])
-                taken[rows] = (
-                    step[rows] @ adaptation.axes.into * crossed[rows]
-                ) @ adaptation.axes.back
-        return midway(pack.box, x + taken, x)
+                axes.update(ranked)
+                np.copyto(
+                    taken, (step @ axes.into * crossed) @ axes.back, where=settings.rotated[:, None]
+                )
+        # As `midway`, but also for a step that lands on a bound, where models are often undefined.
+        trial, box = x + taken, pack.box
+        inside = (box.lower < trial) & (trial < box.upper)
+        return trial if inside.all() else np.where(inside, trial, x + (box.clip(trial) - x) / 2)
 
     def absorb(self, pack: Pack, found: Wolves) -> None:
         adaptation: Adaptation | None = pack.memory[self]
@@ -185,11 +193,11 @@ class Pursue(Step):
             pack.memory[self] = Adaptation(pack)
             return
         n, both = len(found), pack.wolves + found
-        judged = adaptation.judged(pack, both)
-        old, new, order = judged[:n], judged[n:], judged.order()
+        old, new = adaptation.judged(pack, pack.wolves), adaptation.judged(pack, found)
+        order = adaptation.judged(pack, both).order()
         improved, kept, ranks = new.beats(old), old.beats(new), order.argsort()
         adaptation.settings.learn((ranks[:n] - ranks[n:]) * improved)
         size = min(n, adaptation.size(pack))
-        archive = np.concatenate([adaptation.archive, pack.wolves.x[improved]])
-        adaptation.archive = archive[pack.rng.permutation(len(archive))[:size]]
+        archive = np.concatenate([adaptation.archive, pack.wolves.x.compress(improved, 0)])
+        adaptation.archive = archive.take(pack.rng.permutation(len(archive))[:size], 0)
         pack.wolves = both[order[np.concatenate([kept, ~kept])[order]][:size]]

@@ -180,8 +180,9 @@ def archive_leaders(leaders: Wolves, wolves: Wolves) -> Wolves:
     field = leaders + wolves if len(leaders) else wolves
     # A leader that is still in the pack must not take two slots.
     rows: dict[bytes, int] = {}
-    for row in field.order():
+    for row in field.order().tolist():
         rows.setdefault(field.x[row].tobytes(), row)
         if len(rows) == 3:
             break
-    return current_leaders(leaders, field[list(rows.values())])
+    elected = list(rows.values())
+    return field[np.array(elected + elected[-1:] * (3 - len(elected)))]
