@@ -1,217 +1,155 @@
-"""Compare tuners on live fits, with two workers and equal wall time. Run it on an idle machine.
+"""Compare the one call that needs no space with other ways to spend the time on LightGBM.
 
-Our time includes the refit. The peers search for all of it, with a trial on each of two threads
-(both models release the GIL), and are refitted afterwards. A trial that ends late does not
-count, unless none has ended before.
+Each tuner gets one core and three quarters of a data set. The loss, MSE or log loss, is taken on
+the last quarter. Time is the process's CPU time, so a busy machine matters little.
+
+FLAML's AutoML has its own ranges. Random search and Optuna's TPE, pruned by fold, get wide ranges
+and three folds. They search for all of the time, and their refit is not counted.
 """
 
-import argparse
 import logging
-import threading
 import time
-import warnings
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-from itertools import count
 
 import numpy as np
 import optuna
-import pandas as pd
-from flaml import BlendSearch, tune
+from flaml import AutoML
 from lightgbm import LGBMClassifier, LGBMRegressor
+from matplotlib import pyplot
 from public_data import load
-from reporting import mean_and_error, show
-from scipy import stats
-from sklearn.base import clone
-from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
+from reporting import make_parser, mean_and_error, run_all, show
+from sklearn.base import clone, is_classifier
 from sklearn.metrics import get_scorer
 from sklearn.model_selection import KFold, train_test_split
+from timing import cpu_clock
 
 from skgwo import GWOSearchCV
 
-WORKERS = 2
-DATA = {"churn": True, "lending club": True, "hotel rates": False, "diamonds": False}  # classes?
-BOOSTER = {"n_jobs": 1, "verbose": -1, "subsample_freq": 1, "random_state": 0}
+# None of these had a part in choosing a default. True marks a classification.
+DATA = {"jobs": True, "telco": True, "ridership": False, "Saratoga": False, "earnings": False}
 # A range is (low, high, logarithmic), and its type says whether it holds integers.
-MODELS = {
-    "LightGBM": (
-        (LGBMRegressor(**BOOSTER), LGBMClassifier(**BOOSTER)),
-        {
-            "n_estimators": (10, 1000, True),
-            "num_leaves": (4, 256, True),
-            "min_child_samples": (2, 128, True),
-            "learning_rate": (0.005, 0.5, True),
-            "colsample_bytree": (0.3, 1.0, False),
-            "subsample": (0.4, 1.0, False),
-            "reg_lambda": (1e-3, 100.0, True),
-        },
-    ),
-    "forest": (
-        (RandomForestRegressor(random_state=0), RandomForestClassifier(random_state=0)),
-        {
-            "n_estimators": (8, 256, True),
-            "max_leaf_nodes": (8, 4096, True),
-            "min_samples_leaf": (1, 64, True),
-            "max_features": (0.1, 1.0, False),
-            "max_samples": (0.1, 1.0, False),
-        },
-    ),
+RANGES = {
+    "n_estimators": (10, 1000, True),
+    "num_leaves": (4, 256, True),
+    "min_child_samples": (2, 128, True),
+    "learning_rate": (0.005, 0.5, True),
+    "colsample_bytree": (0.3, 1.0, False),
+    "reg_lambda": (1e-3, 100.0, True),
 }
-CHEAP = ("n_estimators", "num_leaves", "max_leaf_nodes")  # FLAML's docs ask to be told
 
 
-class OutOfTime(Exception):
-    """The clock ran out between two folds."""
+def with_gwo(model, X, y, scoring, seed, budgets):
+    for seconds in budgets:
+        options = {"max_time": seconds, "scoring": scoring, "random_state": seed}
+        yield GWOSearchCV(model, n_iter=None, **options).fit(X, y)
 
 
-class Trials:
-    """Scores settings fold by fold for a peer, and keeps the best that ended in time."""
-
-    def __init__(self, model, X, y, scoring, folds, seconds):
-        self.model, self.X, self.y, self.folds = model, X, y, folds
-        self.scorer, self.seconds, self.end = (
-            get_scorer(scoring),
-            seconds,
-            time.monotonic() + seconds,
-        )
-        self.finished = []
-
-    @property
-    def over(self):
-        return bool(self.finished) and time.monotonic() > self.end
-
-    def score(self, params, after_fold=lambda scores: None):
-        scores = []
-        for train, test in self.folds:
-            if scores:
-                after_fold(scores)
-            model = clone(self.model).set_params(**params).fit(self.X[train], self.y[train])
-            scores.append(self.scorer(model, self.X[test], self.y[test]))
-            if self.over:
-                raise OutOfTime
-        self.finished.append((np.mean(scores), params))
-        return np.mean(scores)
-
-    def best_of(self, run_one):
-        def work(_):
-            while not self.over:
-                run_one()
-
-        with ThreadPoolExecutor(WORKERS) as pool:
-            list(pool.map(work, range(WORKERS)))
-        return max(self.finished, key=lambda trial: trial[0])[1]
+def with_flaml(model, X, y, scoring, seed, budgets):
+    task, metric = ("classification", "log_loss") if is_classifier(model) else ("regression", "mse")
+    for seconds in budgets:
+        options = {"task": task, "metric": metric, "estimator_list": ["lgbm"], "n_jobs": 1}
+        tuner = AutoML()
+        tuner.fit(X, y, time_budget=seconds, seed=seed, verbose=0, **options)
+        yield tuner.model.estimator
 
 
-def with_optuna(trials, ranges, seed, guided):
-    def objective(trial):
-        def prune(scores):
-            trial.report(np.mean(scores), len(scores))
-            if guided and trial.should_prune():
-                raise optuna.TrialPruned
+def with_optuna(sampler, pruner):
+    """Return a tuner that searches once, and yields the best that had ended at each budget."""
 
-        params = {
-            name: (trial.suggest_int if type(low) is int else trial.suggest_float)(
-                name, low, high, log=log
-            )
-            for name, (low, high, log) in ranges.items()
-        }
-        return trials.score(params, prune)
+    def tune(model, X, y, scoring, seed, budgets):
+        folds, began = list(KFold(3, shuffle=True, random_state=seed).split(X)), time.monotonic()
 
-    samplers = optuna.samplers
-    sampler = (
-        samplers.TPESampler(seed=seed, constant_liar=True)
-        if guided
-        else samplers.RandomSampler(seed)
-    )
-    study = optuna.create_study(direction="maximize", sampler=sampler)
-    return trials.best_of(partial(study.optimize, objective, n_trials=1, catch=OutOfTime))
+        def objective(trial):
+            params = {
+                name: (trial.suggest_int if type(low) is int else trial.suggest_float)(
+                    name, low, high, log=log
+                )
+                for name, (low, high, log) in RANGES.items()
+            }
+            scores = []
+            for train, test in folds:
+                is_late = time.monotonic() - began > max(budgets) and len(study.trials) > 1
+                if is_late or trial.should_prune():
+                    raise optuna.TrialPruned
+                fitted = clone(model).set_params(**params).fit(X[train], y[train])
+                scores.append(get_scorer(scoring)(fitted, X[test], y[test]))
+                trial.report(np.mean(scores), len(scores))
+            trial.set_user_attr("ended", time.monotonic() - began)
+            return np.mean(scores)
 
+        study = optuna.create_study(direction="maximize", sampler=sampler(seed=seed), pruner=pruner)
+        while time.monotonic() - began < max(budgets):
+            study.optimize(objective, n_trials=1)
+        complete = [trial for trial in study.trials if trial.user_attrs]
+        for seconds in budgets:  # the first trial counts even if it was late
+            in_time = [trial for trial in complete if trial.user_attrs["ended"] <= seconds]
+            best = max(in_time or complete[:1], key=lambda trial: trial.value)
+            yield clone(model).set_params(**best.params).fit(X, y)
 
-def with_flaml(trials, ranges, seed):
-    space = {
-        name: tune.lograndint(low, high + 1)
-        if type(low) is int
-        else (tune.loguniform if log else tune.uniform)(low, high)
-        for name, (low, high, log) in ranges.items()
-    }
-    cheap = {name: ranges[name][0] for name in CHEAP if name in ranges}
-    options = {"seed": seed, "time_budget_s": trials.seconds, "num_samples": -1}
-    searcher = BlendSearch("score", "max", space, low_cost_partial_config=cheap, **options)
-    lock, names = threading.Lock(), map(str, count())
-
-    def run_one():
-        with lock:
-            params = searcher.suggest(name := next(names))
-        if params is None:
-            return time.sleep(0.005)
-        began = time.monotonic()
-        try:
-            result = {"score": trials.score(params), "config": params}
-        except OutOfTime:
-            return None
-        result |= {f"config/{key}": value for key, value in params.items()}
-        with lock:
-            return searcher.on_trial_complete(
-                name, result | {"time_total_s": time.monotonic() - began}
-            )
-
-    return trials.best_of(run_one)
+    return tune
 
 
-PEERS = {
-    "random": partial(with_optuna, guided=False),
-    "TPE, pruned": partial(with_optuna, guided=True),
+TUNERS = {
+    "GWOSearchCV": with_gwo,
     "FLAML": with_flaml,
+    "Optuna's TPE": with_optuna(optuna.samplers.TPESampler, optuna.pruners.MedianPruner()),
+    "Random search": with_optuna(optuna.samplers.RandomSampler, optuna.pruners.NopPruner()),
 }
 
 
-def distribution(low, high, log):
-    if type(low) is int:
-        return np.unique(np.geomspace(low, high, 60).round().astype(int)).tolist()
-    return stats.loguniform(low, high) if log else stats.uniform(low, high - low)
+def run(data, seed, budgets):
+    logging.disable(logging.WARNING)
+    X, y = load(data)
+    y = np.unique(y, return_inverse=True)[1] if DATA[data] else y
+    X, X_test, y, y_test = train_test_split(X, y, random_state=seed)
+    model = (LGBMClassifier if DATA[data] else LGBMRegressor)(n_jobs=1, verbose=-1)
+    scoring = "neg_log_loss" if DATA[data] else "neg_mean_squared_error"
+    untuned, rows = get_scorer(scoring)(clone(model).fit(X, y), X_test, y_test), []
+    for tuner, tune in TUNERS.items():
+        with cpu_clock():
+            began = time.monotonic()
+            for seconds, fitted in zip(
+                budgets, tune(model, X, y, scoring, seed, budgets), strict=True
+            ):
+                row = {"data": data, "seed": seed, "tuner": tuner, "seconds": seconds}
+                row["time"] = (time.monotonic() - began) / seconds
+                row["gain"] = 100 * (1 - get_scorer(scoring)(fitted, X_test, y_test) / untuned)
+                rows.append(row)
+                began = time.monotonic()
+    return rows
 
 
-def run(data, family, seed, seconds):
-    X, X_test, y, y_test = train_test_split(*load(data), train_size=0.6, random_state=seed)
-    model, ranges = MODELS[family][0][DATA[data]], MODELS[family][1]
-    scoring = "neg_log_loss" if DATA[data] else "neg_root_mean_squared_error"
-    folds = list(KFold(3, shuffle=True, random_state=seed).split(X))
-    rows = []
-    for tuner in ("GWO", *PEERS):
-        began = time.monotonic()
-        if tuner == "GWO":
-            space = {name: distribution(*given) for name, given in ranges.items()}
-            options = {"scoring": scoring, "cv": folds, "n_jobs": WORKERS, "random_state": seed}
-            best = GWOSearchCV(model, space, n_iter=None, max_time=seconds, **options).fit(X, y)
-        else:
-            params = PEERS[tuner](Trials(model, X, y, scoring, folds, seconds), ranges, seed)
-            best = clone(model).set_params(**params).fit(X, y)
-        taken, loss = time.monotonic() - began, -get_scorer(scoring)(best, X_test, y_test)
-        rows.append(
-            {"task": f"{data}, {family}", "tuner": tuner, "loss": loss, "time": taken / seconds}
-        )
-    return [row | {"lead": 100 * (1 - rows[0]["loss"] / row["loss"])} for row in rows]
+def draw(by_seed, path):
+    figure, axes = pyplot.subplots(figsize=(6.4, 3.4), layout="constrained")
+    axes.axhline(100, color="black", linestyle="--", linewidth=1, label="Untuned")
+    for tuner, runs in by_seed.groupby("tuner", sort=False):
+        gains = runs.groupby("seconds")["gain"]
+        means, errors = gains.mean(), gains.sem()
+        axes.errorbar(means.index, 100 - means, errors, marker="o", capsize=3, label=tuner)
+    axes.set(xscale="log", xlabel="Seconds on one core", ylabel="Held-out loss, % of untuned")
+    axes.set_xticks(means.index, [f"{seconds:g}" for seconds in means.index])
+    axes.minorticks_off()
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside right upper", frameon=False)
+    figure.savefig(path, dpi=110)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--seconds", type=float, default=12)
-    parser.add_argument("--small", action="store_true", help="only check that the script runs")
+    parser = make_parser(__doc__, seeds=5)
+    parser.add_argument("--seconds", type=float, nargs="+", default=[1, 3, 9])
+    parser.add_argument("--picture", help="a file to draw the losses in")
     args = parser.parse_args()
-    warnings.simplefilter("ignore")
-    logging.disable(logging.WARNING)
-    cases = [(d, m, seed, args.seconds) for seed in range(args.seeds) for d in DATA for m in MODELS]
-    results = pd.DataFrame(
-        [
-            row
-            for case in ([("churn", "LightGBM", 0, 0.5)] if args.small else cases)
-            for row in run(*case)
-        ]
+    cases = [(data, seed, args.seconds) for seed in range(args.seeds) for data in DATA]
+    results = run_all(run, [("Saratoga", 0, [0.3])] if args.small else cases, args.workers)
+    ours = results[results["tuner"] == "GWOSearchCV"].set_index(["data", "seed", "seconds"])
+    results["lead"] = results.join(ours["gain"], ours.index.names, rsuffix="_ours").eval(
+        "gain_ours - gain"
     )
-    peers, percent = results[results["tuner"] != "GWO"], partial(mean_and_error, digits=1)
-    show("Held-out log loss or RMSE", results, "task", "tuner", "loss")
-    both = pd.concat([peers, peers.assign(task="all")])
-    show("By how many percent GWO's is lower", both, "task", "tuner", "lead", percent)
-    print("\nTime taken, with the refit, as a share of that allowed")
-    print(results.groupby("tuner", sort=False)["time"].describe(percentiles=[0.5, 0.9]).round(2))
+    by_seed = results.groupby(["tuner", "seconds", "seed"], sort=False)[["gain", "lead"]].mean()
+    by_seed, percent = by_seed.reset_index(), lambda values: mean_and_error(values, digits=1)
+    show("Percent below the untuned loss", by_seed, "tuner", "seconds", "gain", percent)
+    show("GWOSearchCV's lead, paired by seed", by_seed, "tuner", "seconds", "lead", percent)
+    longest = results[results["seconds"] == results["seconds"].max()]
+    show("At the longest time", longest, "data", "tuner", "gain", percent)
+    print("\nThe most of its time that GWOSearchCV took:", ours.groupby("seconds")["time"].max())
+    if args.picture:
+        draw(by_seed, args.picture)

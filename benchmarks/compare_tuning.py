@@ -4,8 +4,9 @@ import warnings
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from optuna_search import OptunaTPE
-from reporting import make_parser, run_all, show
+from reporting import make_parser, mean_and_error, run_all, show
 from scipy.stats import loguniform, randint, uniform
 from sklearn import datasets
 from sklearn.base import clone
@@ -140,62 +141,43 @@ def make_tuner(name, model, space, n_iter, n_rows, **options):
     )
 
 
-def run(task, seed, n_iter, n_random):
+def run(task, seed, n_iter, tuners):
     load, model, space = TASKS[task]
     X, X_test, y, y_test = train_test_split(
         *load(return_X_y=True), train_size=0.5, random_state=seed
     )
-    options = {
-        "cv": KFold(3, shuffle=True, random_state=seed),
-        "random_state": seed,
-        "refit": False,
-    }
-    rows = []
+    cv, rows = KFold(3, shuffle=True, random_state=seed), []
     warnings.simplefilter("ignore")  # poor candidates do not converge
-    for name in TUNERS:
-        tuner = make_tuner(name, model, space, n_iter, len(y), **options).fit(X, y)
-        best = clone(model).set_params(**clone(tuner.best_params_, safe=False))
-        cv = cross_val_score(best, X, y, cv=options["cv"]).mean()
-        test = best.fit(X, y).score(X_test, y_test)
-        rows.append({"task": task, "tuner": name, "cv": cv, "test": test})
+    for name in ("GWO", *tuners, "untuned"):
+        best, row = clone(model), {"task": task, "tuner": name, "seed": seed}
+        if name != "untuned":
+            options = {"cv": cv, "random_state": seed, "refit": False}
+            tuner = make_tuner(name, model, space, n_iter, len(y), **options).fit(X, y)
+            best.set_params(**clone(tuner.best_params_, safe=False))
         if name == "GWO, racing":
             folds = [tuner.cv_results_[f"split{k}_test_score"] for k in range(tuner.n_splits_)]
-            rows[-1]["saved"] = np.isnan(folds).mean()
+            row["saved"] = np.isnan(folds).mean()
+        row["cv"] = cross_val_score(best, X, y, cv=cv).mean()
+        rows.append(row | {"test": best.fit(X, y).score(X_test, y_test)})
     for row in rows:
-        row.update(cv_lead=rows[0]["cv"] - row["cv"], test_lead=rows[0]["test"] - row["test"])
-    if n_random:
-        short = make_tuner("GWO", model, space, n_iter * 2 // 5, len(y), **options).fit(X, y)
-        draws = make_tuner("random", model, space, n_random, len(y), **options).fit(X, y)
-        scores = np.sort(np.nan_to_num(draws.cv_results_["mean_test_score"], nan=-1))
-        # The chance that each draw is the best of n, for every n, gives random search's curve.
-        chances = np.diff(np.linspace(0, 1, n_random + 1) ** np.arange(1, n_random + 1)[:, None])
-        rows[0].update(short=short.best_score_, curve=chances @ scores)
+        row.update({f"{key} lead": 1000 * (rows[0][key] - row[key]) for key in ("cv", "test")})
     return rows
-
-
-def show_random_equivalents(ours, n_iter, n_random):
-    print(
-        f"\nCandidates that random search needs to match our {n_iter * 2 // 5} and our {n_iter}\n"
-    )
-    for task, runs in ours.groupby("task", sort=False):
-        curve = np.mean(runs["curve"].tolist(), axis=0)
-        needed = curve.searchsorted([runs["short"].mean(), runs["cv"].mean()]) + 1
-        # Beyond half of the draws, resampling them underrates random search.
-        print(f"{task}:", *(n if n <= n_random // 2 else f">{n_random // 2}" for n in needed))
 
 
 if __name__ == "__main__":
     parser = make_parser(__doc__, seeds=10)
-    parser.add_argument("--random-draws", type=int, default=0, help="also match random search")
+    parser.add_argument("--n-iter", type=int, default=50)
+    parser.add_argument("--peers", nargs="+", choices=list(TUNERS)[1:], default=list(TUNERS)[1:])
     args = parser.parse_args()
-    seeds, n_iter, n_random = (1, 5, 6) if args.small else (args.seeds, 50, args.random_draws)
-    cases = [(task, seed, n_iter, n_random) for task in TASKS for seed in range(seeds)]
-    results = run_all(run, cases, args.workers)
+    seeds, n_iter = (1, 5) if args.small else (args.seeds, args.n_iter)
+    cases = [(task, seed, n_iter, args.peers) for task in TASKS for seed in range(seeds)]
+    results = run_all(run, cases[:1] if args.small else cases, args.workers)
     peers = results[results["tuner"] != "GWO"]
-    show("Cross-validated score", results, "task", "tuner", "cv")
-    show("GWO's lead in it, paired by seed", peers, "task", "tuner", "cv_lead")
-    show("Held-out score", results, "task", "tuner", "test")
-    show("GWO's lead in it, paired by seed", peers, "task", "tuner", "test_lead")
-    print(f"\nRacing saves {results['saved'].mean():.0%} of the fits")
-    if n_random:
-        show_random_equivalents(results[results["tuner"] == "GWO"], n_iter, n_random)
+    means = peers.groupby(["tuner", "seed"], sort=False)[["cv lead", "test lead"]].mean()
+    peers = pd.concat([peers, means.reset_index().assign(task="all")])
+    for title, key in (("Cross-validated", "cv"), ("Held-out", "test")):
+        show(f"{title} score", results, "task", "tuner", key)
+        lead = "GWO's lead in it, in thousandths, paired by seed"
+        show(lead, peers, "task", "tuner", f"{key} lead", partial(mean_and_error, digits=1))
+    if "saved" in results:
+        print(f"\nRacing saves {results['saved'].mean():.0%} of the fits")

@@ -29,6 +29,10 @@ R_DATA = {
     "loans": ("openintro", "loans_full_schema", "interest_rate", ("grade", "sub_grade")),
     "taxi": ("modeldata", "taxi", "tip", ()),
     "weather": ("nycflights13", "weather", "visib", ("time_hour",)),
+    "earnings": ("AER", "CPS1988", "wage", ()),
+    "ridership": ("modeldata", "Chicago", "ridership", ("date",)),
+    "Saratoga": ("mosaicData", "SaratogaHouses", "price", ()),
+    "telco": ("modeldata", "wa_churn", "churn", ()),
     "wage": ("ISLR", "Wage", "logwage", ("wage",)),
 }
 
@@ -45,5 +49,5 @@ def load(name):
     for column in frame.select_dtypes(exclude=["number", "bool"]):
         frame[column] = frame[column].astype("category").cat.codes
     frame = frame.astype(float)
-    y = np.log(y) if target.lower().endswith("price") else y
+    y = np.log(y) if target.lower().endswith("price") or target == "wage" else y
     return frame.fillna(frame.median()).to_numpy(), y

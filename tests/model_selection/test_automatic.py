@@ -308,3 +308,12 @@ def test_catboost_does_not_get_to_pick_a_rate_from_a_count_that_changes(monkeypa
     search = search_of(booster("CatBoost"), {"n_estimators": "auto"}).fit(X, y)
     assert search.best_params_.keys() == {"n_estimators", "learning_rate"}
     assert_rebuilds(search, X, y)
+
+
+def test_with_no_time_at_all_a_booster_is_late_and_no_worse_than_untuned():
+    X, y = make_friedman1(900, 5, random_state=0)
+    model = ensemble.GradientBoostingRegressor(random_state=0)
+    with pytest.warns(UserWarning, match="too short"):
+        search = search_of(model, n_iter=None, max_time=0).fit(X[:300], y[:300])
+    untuned = model.fit(X[:300], y[:300]).score(X[300:], y[300:])
+    assert search.score(X[300:], y[300:]) > untuned - 0.01

@@ -17,8 +17,6 @@ Space: TypeAlias = dict[str, Any]
 
 #: The exceptions with which libraries refuse a setting, where those are no ValueError.
 SETTING_ERRORS = {"CatBoostError", "LightGBMError"}
-# A model that is cut off for lack of time still gets so many rounds. A rough guess.
-_FEWEST_ROUNDS = 10
 
 
 @dataclass(frozen=True)
@@ -77,11 +75,12 @@ class Stopper:
     """Tells a model that is built round by round when to stop. Its clock starts when it is made.
 
     It stops after ``patience`` rounds without a lower loss, or at the last of ``counts`` that
-    can be reached within ``seconds``.
+    can be reached within ``seconds``. Time alone never stops it before the ``fewest``.
     """
 
     counts: Sequence[int]
     seconds: float | None = None
+    fewest: int = 1
     patience: float = math.inf
     n_rounds: int = 0
     best_rounds: int = 0
@@ -106,7 +105,7 @@ class Stopper:
         if self.seconds is None or not a_round:
             return self.counts[-1]
         most = n_rounds + (self._began + self.seconds - time.monotonic()) / a_round
-        return self.counts[max(0, bisect_right(self.counts, max(most, _FEWEST_ROUNDS)) - 1)]
+        return self.counts[max(0, bisect_right(self.counts, max(most, self.fewest)) - 1)]
 
 
 class RoundsAdapter(Adapter):
@@ -118,6 +117,9 @@ class RoundsAdapter(Adapter):
     method_names: ClassVar[tuple[str, ...]] = ()
     #: None for a forest, which only gains from more trees, and so never stops early.
     rate_name: ClassVar[str | None] = "learning_rate"
+    #: What it gets however short the time is. At twice the usual rate, 50 rounds go as far as
+    #: an untuned booster's 100, so that a short time does not make it worse than that.
+    fewest_rounds: ClassVar[int] = 50
     #: Fit parameters that stopping early on a test fold would clash with.
     clashing_params: ClassVar[tuple[str, ...]] = ()
 

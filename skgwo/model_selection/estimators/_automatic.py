@@ -32,7 +32,7 @@ _USUAL_COUNT = 100
 # Rough guesses: a fit stops after 2 / rate rounds without a gain, and a forest is searched with
 # as many trees as make this many rows in all.
 _PATIENCE, _MOST_PATIENCE = 2.0, 200
-_ROWS_IN_ALL_TREES, _FEWEST_TREES = 100_000, 20
+_ROWS_IN_ALL_TREES = 100_000
 # The best rounds and leaves grow with these powers of the rows. On seven data sets,
 # benchmarks/measure_growth.py finds 0.43 ± 0.15 and 0.26 ± 0.16.
 _ROUNDS_POWER, _LEAVES_POWER = 0.43, 0.26
@@ -43,9 +43,9 @@ _ESTIMATE_EXCESS = 1.3
 _DOUBT_POWER = 0.15
 # The share of the time that a refit gets, and the most, for the usual count.
 _REFIT_SHARE, _MOST_REFIT_SHARE = 0.4, 0.75
-# Rough guesses: the share of the time that one fit may take, the rounds that it may always
-# have, and how much quicker than the search's a refit's rate may be, for lack of time.
-_FIT_SHARE, _FEWEST_ROUNDS, _MOST_SPEED_UP = 0.15, 30, 2
+# Rough guesses: the share of the time that one fit may take, and how much quicker than the
+# search's a refit's rate may be, for lack of time.
+_FIT_SHARE, _MOST_SPEED_UP = 0.15, 2
 # Stopping early errs on the early side, and more so for a slower rate. On six data sets, the
 # held-out loss was least with about this many times the rounds.
 _EXTRA_ROUNDS = 1.2
@@ -110,7 +110,9 @@ class RoundsTrainer(Trainer):
             self.refit(model, train)
             return Trained(model, int(count or 1))
         if resource.rate_name is None:
-            few = np.clip(_ROWS_IN_ALL_TREES / self.n_rows, _FEWEST_TREES, _USUAL_COUNT)
+            few = np.clip(
+                _ROWS_IN_ALL_TREES / self.n_rows, resource.adapter.fewest_rounds, _USUAL_COUNT
+            )
             count = _nearest(resource.counts, few)
             self.refit(model.set_params(**{resource.count_name: count}), train)
             return Trained(model, count, count)
@@ -122,7 +124,8 @@ class RoundsTrainer(Trainer):
             super().refit(model, data)
             return
         name, counts = resource.count_name, resource.counts
-        stopper = Stopper(counts[: bisect_right(counts, model.get_params()[name])], seconds)
+        counts = counts[: bisect_right(counts, model.get_params()[name])]
+        stopper = Stopper(counts, seconds, resource.adapter.fewest_rounds)
         resource.adapter.fit_in_time(*reach(model, data)[:2], stopper)
         if model.get_params()[name] != stopper.n_rounds:  # a wrapper has fitted a copy
             model.set_params(**{name: stopper.n_rounds})
@@ -143,11 +146,12 @@ class RoundsTrainer(Trainer):
 
     def refit_seconds(self, row: CandidateRecord, a_round: float, rows_ratio: float) -> float:
         """Return the time that a row's refit takes, or if its rounds are free, that it deserves."""
-        if self.max_time is None or not (found := self.final_values(row, rows_ratio)):
+        if self.max_time is None or (resource := self.resource_of(row.candidate)) is None:
             return a_round * self.needed_rounds(row, rows_ratio) * rows_ratio**_DOUBT_POWER
-        ideal = a_round * next(iter(found.values()))
-        least = min(a_round * _USUAL_COUNT, _MOST_REFIT_SHARE * self.max_time)
-        return min(1.1 * ideal, max(least, _REFIT_SHARE * self.max_time))
+        ideal = a_round * self.final_values(row, rows_ratio)[resource.count_name]
+        usual = min(a_round * _USUAL_COUNT, _MOST_REFIT_SHARE * self.max_time)
+        fewest = a_round * resource.adapter.fewest_rounds
+        return min(1.1 * ideal, max(fewest, usual, _REFIT_SHARE * self.max_time))
 
     def needed_rounds(self, row: CandidateRecord, rows_ratio: float) -> float:
         """Return the count with which a row's candidate does as well on more rows."""
@@ -170,6 +174,7 @@ class RoundsTrainer(Trainer):
         if resource is None:
             return {}
         name, counts, rate_name = resource.count_name, resource.counts, resource.rate_name
+        most = max(most, resource.adapter.fewest_rounds)
         aim = most * (2 if resource.is_in_place else 1)  # the clock will stop it, if need be
         most = min(most * _ESTIMATE_EXCESS if resource.is_in_place else most, counts[-1])
         if rate_name is None:
@@ -215,9 +220,9 @@ class RoundsTrainer(Trainer):
         adapter, (seconds, most) = resource.adapter, task.allowance or Allowance()
         if most and seconds:
             is_free = task.candidate.get(resource.rate_name) is AUTO
-            most = max(_FEWEST_ROUNDS, most * (_MOST_SPEED_UP if is_free else 1))
+            most = max(adapter.fewest_rounds, most * (_MOST_SPEED_UP if is_free else 1))
         most = min(most or resource.counts[-1], resource.counts[-1])
-        stopper = Stopper(range(1, most + 1), seconds)
+        stopper = Stopper(range(1, most + 1), seconds, adapter.fewest_rounds)
         model.set_params(**{resource.count_name: most})
         if task.size:
             adapter.shrink(locate(model).model, (task.size / self.n_rows) ** _LEAVES_POWER)

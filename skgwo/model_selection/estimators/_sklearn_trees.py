@@ -60,7 +60,7 @@ class Forest(_Trees, RoundsAdapter):
         *("RandomForestClassifier", "RandomForestRegressor"),
         *("ExtraTreesClassifier", "ExtraTreesRegressor"),
     )
-    rate_name = None
+    rate_name, fewest_rounds = None, 20
     starts = ({"max_features": 0.4}, {"max_features": 0.4, "min_samples_leaf": 6})
 
     def space(self, model: Any, scale: Callable[[], DataScale]) -> Space:
