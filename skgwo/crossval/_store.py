@@ -46,6 +46,10 @@ class CandidateRecord:
         return sum(fit.seconds for fit in self.fits.values())
 
     @property
+    def n_rounds(self) -> int:
+        return max(fit.n_rounds for fit in self.fits.values())
+
+    @property
     def is_void(self) -> bool:
         return any(fit.is_void for fit in self.fits.values())
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.model_selection import ParameterSampler
 
+from skgwo._compat.sklearn import count_rows
 from skgwo._shared import Array
 from skgwo.crossval import (
     Allowance,
@@ -47,6 +48,9 @@ from skgwo.runs import Journal
 if TYPE_CHECKING:
     from skgwo.model_selection._search import GWOSearchCV
 
+# A refit that cannot be stopped gets a margin, which grows as the sample shrinks. A rough guess.
+_DOUBT_POWER = 0.15
+
 
 class TuningProblem(SearchProblem):
     """One fit of a GWOSearchCV. ``fitter`` is the given one, with the parts that it needs."""
@@ -74,9 +78,14 @@ class TuningProblem(SearchProblem):
         }
         self._says_auto = self._is_built_in or any(not axis.among for axis in found.values())
         self.chooses_folds = options.timed and options.cv is None and self._says_auto
-        self.rounds = RoundsTrainer.replacing(fitter, found, options)
+        self.trainer = RoundsTrainer(
+            **vars(fitter.trainer),
+            estimator=fitter.estimator,
+            n_rows=count_rows(fitter.data.X),
+            allowed={name: axis.counts for name, axis in found.items()},
+        )
         if found or self._is_built_in:
-            fitter = replace(fitter, trainer=self.rounds)
+            fitter = replace(fitter, trainer=self.trainer)
         self.ensemble = None
         if owner.ensemble_size > 1:
             self.ensemble = EnsembleBuilder(
@@ -128,7 +137,10 @@ class TuningProblem(SearchProblem):
         return self._metric.of(fit)
 
     def reported(self, row: CandidateRecord) -> dict[str, Any]:
-        return explicit(row.candidate) | self.rounds.found_count(row)
+        params, rounds = explicit(row.candidate), self.trainer.rounds_of(row.candidate)
+        return params | (
+            {rounds.count_name: rounds.found(row)} if rounds and rounds.allowed else {}
+        )
 
     def describe(self, candidate: Any | None) -> tuple[str, Any]:
         return "params", candidate
@@ -137,12 +149,17 @@ class TuningProblem(SearchProblem):
         return self._options.timed and self._is_own(candidate)
 
     def refit_seconds(self, row: CandidateRecord, a_round: float, rows_ratio: float) -> float:
-        return self.rounds.refit_seconds(row, a_round, rows_ratio) if self._options.refits else 0.0
+        if not self._options.refits:
+            return 0.0
+        if rounds := self.trainer.rounds_of(row.candidate):
+            return rounds.refit_seconds(row, a_round, rows_ratio, self._options.deadline.seconds)
+        return a_round * row.n_rounds * rows_ratio**_DOUBT_POWER
 
     def allowance(self, a_round: float, rows_ratio: float) -> Allowance | None:
         starts = [self.own.candidate, *self.own.variations] if self.own else []
-        if any(map(self.rounds.stops_early, starts)):
-            return self.rounds.allowance(a_round, rows_ratio)
+        for rounds in filter(None, map(self.trainer.rounds_of, starts)):
+            if rounds.stops_early:
+                return rounds.allowance(a_round, rows_ratio, self._options.deadline.seconds)
         return None
 
     def rows_to_fit_again(self, stored: list[CandidateRecord]) -> list[CandidateRecord]:
@@ -165,12 +182,13 @@ class TuningProblem(SearchProblem):
             for index, row in enumerate(found.rows)
             if row.is_sound and self._is_own(row.candidate)
         ]
+        all_rounds = (self.trainer.rounds_of(row.candidate) for row in found.rows)
         return SearchFacts(
             distributions=searched,
             seconds=self._options.elapsed,
             own_index=max(own)[1] if own else None,
             own_is_exact=self.own is None or self.own.is_exact,
-            stops_early=any(self.rounds.stops_early(row.candidate) for row in found.rows),
+            stops_early=any(rounds.stops_early for rounds in filter(None, all_rounds)),
             commonest_error=commonest_error(found),
         )
 

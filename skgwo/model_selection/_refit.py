@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from skgwo.crossval import CandidateRecord, Data, Fitter, Search
-from skgwo.model_selection.estimators import RoundsTrainer
-from skgwo.model_selection.space import explicit
+from skgwo.model_selection.estimators import QUICK_RATE, Rounds, RoundsTrainer
+from skgwo.model_selection.space import AUTO, explicit
 
 
 @dataclass(frozen=True)
@@ -21,14 +21,13 @@ class Refit:
 
     @classmethod
     def plan(cls, search: Search, row: CandidateRecord, seconds: float | None = None) -> Self:
-        trainer, most = search.fitter.trainer, math.inf
-        if not isinstance(trainer, RoundsTrainer):
-            return cls(row.candidate)
-        if seconds is not None and (a_round := search.seconds_a_round(row)):
-            most = max(1.0, seconds / a_round)
-        if not (found := trainer.final_values(row, search.rows_ratio(row.size), most)):
-            return cls(explicit(row.candidate))
-        return cls(explicit(row.candidate) | found, next(iter(found)), seconds)
+        if (rounds := _rounds_of(search, row)) is None:
+            # A rate is still the search's if one of initial_params gave only the count.
+            return cls({n: QUICK_RATE if v is AUTO else v for n, v in row.candidate.items()})
+        a_round = 0.0 if seconds is None else search.seconds_a_round(row)
+        most = (seconds or 0.0) / a_round if a_round else math.inf
+        found = rounds.final_values(row, search.rows_ratio(row.size), most)
+        return cls(explicit(row.candidate) | found, rounds.count_name, seconds)
 
     def run(
         self,
@@ -43,7 +42,11 @@ class Refit:
 
 def least_seconds(search: Search, row: CandidateRecord) -> float:
     """Return what a row's refit takes with no more rounds or trees than it needs."""
-    trainer, n_rounds = search.fitter.trainer, 1.0
-    if isinstance(trainer, RoundsTrainer):
-        n_rounds = trainer.needed_rounds(row, search.rows_ratio(row.size))
+    rounds = _rounds_of(search, row)
+    n_rounds = rounds.needed(row, search.rows_ratio(row.size)) if rounds else row.n_rounds
     return n_rounds * search.seconds_a_round(row)
+
+
+def _rounds_of(search: Search, row: CandidateRecord) -> Rounds | None:
+    trainer = search.fitter.trainer
+    return trainer.rounds_of(row.candidate) if isinstance(trainer, RoundsTrainer) else None

@@ -69,7 +69,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("kind", ["Regressor", "Classifier"])
 @pytest.mark.parametrize("name", BOOSTERS)
 def test_a_booster_needs_no_space_and_makes_no_noise(name, kind, capfd, tmp_path, monkeypatch):
-    monkeypatch.setattr("skgwo.model_selection.estimators._automatic._MOST_ROUNDS", 120)
+    monkeypatch.setattr("skgwo.model_selection.estimators._rounds._MOST_ROUNDS", 120)
     model, target = booster(name, kind), y if kind == "Regressor" else LABELS
     search = search_of(model, n_iter=2).fit(X, target)
     assert (capfd.readouterr(), list(tmp_path.iterdir())) == (("", ""), [])
@@ -195,7 +195,7 @@ def test_categories_and_weights_reach_a_booster(name, params):
 
 
 def test_a_forest_is_searched_with_few_trees_and_refitted_with_many(monkeypatch):
-    monkeypatch.setattr("skgwo.model_selection.estimators._automatic._MOST_TREES", 30)
+    monkeypatch.setattr("skgwo.model_selection.estimators._rounds._MOST_TREES", 30)
     rows, sizes = np.tile(np.arange(150), 40), []
     model = ensemble.ExtraTreesRegressor(max_depth=2, random_state=0)
     search = search_of(model, scoring=lambda m, X, y: sizes.append(len(m.estimators_)) or 0.0)
@@ -304,7 +304,7 @@ def test_a_timed_search_with_no_space_takes_the_folds_that_it_can_afford(clock):
 
 
 def test_catboost_does_not_get_to_pick_a_rate_from_a_count_that_changes(monkeypatch):
-    monkeypatch.setattr("skgwo.model_selection.estimators._automatic._MOST_ROUNDS", 30)
+    monkeypatch.setattr("skgwo.model_selection.estimators._rounds._MOST_ROUNDS", 30)
     search = search_of(booster("CatBoost"), {"n_estimators": "auto"}).fit(X, y)
     assert search.best_params_.keys() == {"n_estimators", "learning_rate"}
     assert_rebuilds(search, X, y)

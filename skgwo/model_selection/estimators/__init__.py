@@ -1,10 +1,12 @@
 """What the tuner knows about particular models: their spaces, and their rounds or trees."""
 
 from skgwo.model_selection.estimators._adapter import SETTING_ERRORS
-from skgwo.model_selection.estimators._automatic import RoundsTrainer, mark_automatic
+from skgwo.model_selection.estimators._marking import mark_automatic
+from skgwo.model_selection.estimators._rounds import QUICK_RATE, Rounds
 from skgwo.model_selection.estimators._spaces import (
     KnownModel,
     default_space,
     space_from_json,
     space_to_json,
 )
+from skgwo.model_selection.estimators._trainer import RoundsTrainer

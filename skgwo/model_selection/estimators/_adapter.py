@@ -123,6 +123,9 @@ class RoundsAdapter(Adapter):
     #: Fit parameters that stopping early on a test fold would clash with.
     clashing_params: ClassVar[tuple[str, ...]] = ()
 
+    def count_names(self, prefix: str) -> list[str]:
+        return [prefix + name for name in (self.count_name, *self.count_synonyms)]
+
     def obstacle(self, model: Any, fit_params: Collection[str] = ()) -> str | None:
         """Return why the number of rounds cannot be found for this model, if it cannot."""
         clashes = [name for name in fit_params if name.split("__")[-1] in self.clashing_params]

@@ -12,8 +12,8 @@ from sklearn.base import clone, is_classifier
 from skgwo._compat.sklearn import count_rows, safe_split
 from skgwo.crossval import Data
 from skgwo.model_selection.estimators._adapter import DataScale, RoundsAdapter, Space, log_integers
-from skgwo.model_selection.estimators._automatic import QUICK_RATE
 from skgwo.model_selection.estimators._nesting import locate, reach
+from skgwo.model_selection.estimators._rounds import QUICK_RATE
 from skgwo.model_selection.space import definition
 
 # Enough rows to tell the data's scale to a few percent, and few enough to be quick.

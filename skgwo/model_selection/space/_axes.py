@@ -256,6 +256,7 @@ class Automatic(Axis):
 
     def __init__(self, among: Choice | None = None) -> None:
         self.among = among
+        self.counts = sorted(map(int, {*among.given})) if among else None
 
     def values(self, unit: Array) -> list[Any]:
         return [AUTO] * len(unit)
