@@ -16,6 +16,7 @@ from skgwo.optimize._constraints import Constraint, Constraints
 from skgwo.optimize._convergence import Convergence
 from skgwo.runs import Deadline
 
+# Unless they name a source, the numbers in this module are rough guesses.
 _DEFAULT_TOL = 1e-6
 # A run with no options that gets this close before its budget ends is no failure.
 _NEARLY_CONVERGED = 1e-3
@@ -219,29 +220,28 @@ class Minimization:
         result.convergence = convergence
         return result
 
+    def _verdict(self, reason: str | None) -> tuple[bool, str]:
+        """Return ``success`` and ``message``, supposing that the best point is usable."""
+        message = _MESSAGES[reason]
+        if reason == "f_target":
+            return True, message
+        if reason in (None, "callback", "fun") or (self.f_target is not None and reason != "tol"):
+            return False, message
+        if not self._good_enough or self._values_agree():
+            return True, message
+        if self.convergence.has_settled(self.run, self._good_enough, reason == "tol"):
+            return True, message
+        if reason == "tol":
+            return False, "The pack converged, but the value was still falling when maxfev ran out."
+        # A tol that the user did not ask for is no reason to call a solved problem a failure.
+        is_default_tol = self._good_enough != self.tol
+        if is_default_tol and reason != "max_time" and self.convergence.is_at_bottom(self.run):
+            return True, f"{message} The polish found x to be a local minimum."
+        return False, message
+
     def result(self) -> OptimizeResult:
         result, reason = self.snapshot(), self.stop_reason()
-        settled = (
-            not self._good_enough
-            or self._values_agree()
-            or self.convergence.has_settled(self.run, self._good_enough, reason == "tol")
-        )
-        # A tol that the user did not ask for is no reason to call a solved problem a failure.
-        polished = (
-            reason in ("maxfev", "maxiter")
-            and not settled
-            and self._good_enough != self.tol
-            and self.convergence.is_at_bottom(self.run)
-        )
-        missed = reason in (None, "callback", "fun") or (
-            self.f_target is not None and reason != "tol"
-        )
-        success = reason == "f_target" or ((settled or polished) and not missed)
-        message = _MESSAGES[reason]
-        if polished:
-            message += " The polish found x to be a local minimum."
-        elif reason == "tol" and not settled:
-            message = "The pack converged, but the value was still falling when maxfev ran out."
+        success, message = self._verdict(reason)
         if result.fun == np.inf:
             success, message = False, f"The objective was NaN or inf at every point. {message}"
         elif result.get("maxcv"):

@@ -20,7 +20,7 @@ from skgwo.runs import Dispatcher, Task, Workers, choose_workers
 WorkersOption: TypeAlias = int | Callable[..., Iterable[object]]
 Chunk: TypeAlias = tuple[slice, Array | list[float]]
 
-# A task should outlast its dispatch, which takes about a millisecond.
+# A task should outlast its dispatch, which takes about a millisecond. Ten is a rough guess.
 _TASK_SECONDS = 0.01
 
 

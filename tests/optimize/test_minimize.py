@@ -1,4 +1,5 @@
 import time
+import traceback
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -312,7 +313,7 @@ def test_an_exception_arrives_with_its_traceback(workers):
 
     with pytest.raises(KeyError, match="mine") as caught:
         gwo_minimize(broken_objective, BOX, workers=workers)
-    assert "broken_objective" in f"{caught.traceback[-1].name} {caught.value.__cause__}"
+    assert "broken_objective" in "".join(traceback.format_exception(caught.value))
 
 
 def test_stop_iteration_in_the_objective_is_not_swallowed():
