@@ -90,7 +90,7 @@ def check_fresh(
     for cell, trial in sorted(witnesses, key=lambda w: (not w[1].feasible, w[1].seconds or 0)):
         covered: set[str | Problem] = {cell.label, cell.problem}
         if covered & due and covered.isdisjoint(changes):
-            recheck([_probe(cell, trial, rerun)], file.path)
+            recheck([_probe(cell, trial, rerun)], file.path, "csv")
             due -= covered
 
 

@@ -86,11 +86,11 @@ class Probe:
     again: Callable[[], Array]
 
 
-def recheck(probes: Sequence[Probe], path: Path) -> None:
+def recheck(probes: Sequence[Probe], path: Path, argument: str = "checkpoint") -> None:
     """Repeat the first probe, and if it differs beyond its noise, the others.
 
     Noise with few possible values, as in an accuracy, can make one probe look changed. So it
-    takes two to refuse the file, and one only warns.
+    takes two to refuse the file, and one only warns. ``argument`` is what gave the ``path``.
     """
     changes = []
     for probe in probes:
@@ -101,12 +101,12 @@ def recheck(probes: Sequence[Probe], path: Path) -> None:
     causes = "The code, a global or a library has probably changed."
     if len(changes) == 2:
         raise ValueError(
-            f"checkpoint {str(path)!r} is stale: {changes[0]}. {causes} Restore that, or give "
+            f"{argument} {str(path)!r} is stale: {changes[0]}. {causes} Restore that, or give "
             "this run a new path. The file was not changed."
         )
     if changes:
         warnings.warn(
-            f"checkpoint {str(path)!r} may be stale: {changes[0]}. {causes} If so, give this run "
+            f"{argument} {str(path)!r} may be stale: {changes[0]}. {causes} If so, give this run "
             "a new path.",
             stacklevel=2,
         )

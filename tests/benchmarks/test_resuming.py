@@ -171,7 +171,7 @@ def kept_above(limit):
     ("study", "old", "new", "warning"),
     [
         (lambda v: (with_schedule(v), SPHERE), 0.5, 3.0, "'mine' has changed, or a value"),
-        (lambda v: (with_schedule(v), SPHERE), 1, 9, "may be stale: run 0 of 'mine' on sphere"),
+        (lambda v: (with_schedule(v), SPHERE), 1, 9, "^csv .* stale: run 0 of 'mine' on sphere"),
         (lambda v: (Strategy(steps=(Scaled(v),)), SPHERE), 1, 2, "'mine' has changed, or a value"),
         (lambda v: (with_global(v), SPHERE), 1, 2, r"gave 1, 1, and now gives 4, 1"),
         (lambda v: ("gwo", raised_by(v)), 1.0, 2.0, "objective or a constraint of sphere has"),
