@@ -9,9 +9,9 @@ from skgwo._shared import Array
 
 # A coordinate often changes the cost several times over, so the weights are held loosely.
 _RIDGE = 0.1
-# A rough guess at how far log seconds stray from the line. With the ridge it says that, before
-# any evidence, crossing a coordinate's range may well multiply the cost by 12.
-_SCATTER = 0.8
+# Rough guesses at the standard deviations of log seconds: about the line, and over one
+# coordinate's range before there is any evidence, where a factor of 30 is no surprise.
+_SCATTER, _SLOPE_SPREAD = 0.5, 3.5
 _REMEMBERED = 300
 _SHORTEST = 1e-6
 
@@ -45,14 +45,18 @@ class Costs:
         centre, weights, level, _ = self._fitted = self._fitted or self._fit()
         return np.exp(level + (self._describe(x) - centre) @ weights)
 
-    def are_safe(self, x: Array) -> Array:
-        """Tell which points keep both limits. At worst, one is two standard errors slower."""
+    def at_worst(self, x: Array) -> Array:
+        """Return the seconds that each point takes if it is two standard errors slower."""
         seconds = self.expected(x)
-        if self._fitted is None or self.limit_at_worst == math.inf:
-            return seconds <= self.limit
-        away, inverse_gram = self._describe(x) - self._fitted[0], self._fitted[3]
-        doubt = _SCATTER * np.sqrt(((away @ inverse_gram) * away).sum(axis=1))
-        return (seconds <= self.limit) & (seconds * np.exp(2 * doubt) <= self.limit_at_worst)
+        if self._fitted is None:
+            return seconds
+        away, covariance = self._describe(x) - self._fitted[0], self._fitted[3]
+        return seconds * np.exp(2 * np.sqrt(((away @ covariance) * away).sum(axis=1)))
+
+    def are_safe(self, x: Array) -> Array:
+        """Tell which points keep both limits."""
+        is_bounded = self.limit_at_worst == math.inf or self.at_worst(x) <= self.limit_at_worst
+        return (self.expected(x) <= self.limit) & is_bounded
 
     def _fit(self) -> tuple[Array, Array, float, Array]:
         features, y = (
@@ -60,5 +64,6 @@ class Costs:
         )
         centre, level = features.mean(axis=0), float(y.mean())
         features -= centre
-        gram = features.T @ features + _RIDGE * np.eye(len(centre))
-        return centre, np.linalg.solve(gram, features.T @ (y - level)), level, np.linalg.inv(gram)
+        gram, unit = features.T @ features, np.eye(len(centre))
+        weights = np.linalg.solve(gram + _RIDGE * unit, features.T @ (y - level))
+        return centre, weights, level, np.linalg.inv(gram / _SCATTER**2 + unit / _SLOPE_SPREAD**2)

@@ -83,7 +83,7 @@ def test_plenty_of_time_or_no_racing_means_whole_folds(options):
     assert set(timed(**options).fit(ROWS).cv_results_["n_resources"]) == {8000}
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(6))
 def test_settings_that_are_a_thousand_times_slower_do_not_make_it_late(seed):
     space = SPACE | {"cost": loguniform(0.3, 1000)}
     timed(space=space).set_params(random_state=seed).fit(ROWS)

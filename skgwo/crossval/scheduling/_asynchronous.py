@@ -148,15 +148,13 @@ class AsyncScheduler(Scheduler):
         board = self._board
         if not board.races:
             return True
+        if row.fits and board.must_finish(row):
+            return True
         if row.fits and board.best is None and self._budget.is_scouting(len(self._taken)):
             return False
         if not self._open[row].running:
             return True
-        leads = (
-            board.must_finish(row) or board.is_ahead(row)
-            if board.best
-            else row is min(self._open, key=self._urgency)
-        )
+        leads = board.is_ahead(row) if board.best else row is min(self._open, key=self._urgency)
         # Near the end, a candidate finishes only if its folds run side by side.
         return bool(row.fits) and (leads or self._slack(row, alone=True) < 0)
 

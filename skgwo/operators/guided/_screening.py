@@ -117,7 +117,8 @@ class Screen(Step):
         count = min(pack.wanted, pack.maxfev - pack.nfev) if pack.maxfev else pack.wanted
         y = _modelled_values(pack.wolves)
         if not y.any():  # a plateau says nothing about where to go
-            return box.sample(count, pack.rng)
+            drawn = box.sample(self.n_moves + count if pack.costs else count, pack.rng)
+            return _affordable(pack, drawn, count)[0][:count]
         options = self._new_moves(pack, known.seen.union(box.keys(pack.pending)), count)
         options, prices = _affordable(pack, _away_from_failures(pack, options, count), count)
         if len(options) == count and pack.costs:
@@ -169,12 +170,13 @@ def _away_from_failures(pack: Pack, options: Array, count: int) -> Array:
 
 
 def _affordable(pack: Pack, options: Array, count: int) -> tuple[Array, Array]:
-    """Return the options that time allows, or else the cheapest, and a price for each."""
+    """Return the options that time allows, or else the least risky, and a price for each."""
     if pack.costs is None:
         return options, np.ones(len(options))
     seconds = pack.costs.expected(options)
-    safe = pack.costs.are_safe(options)
-    kept = np.lexsort((seconds, ~safe))[: max(count, np.count_nonzero(safe))]
+    kept = np.flatnonzero(pack.costs.are_safe(options))
+    if len(kept) < count:
+        kept = np.lexsort((pack.costs.at_worst(options), seconds > pack.costs.limit))[:count]
     # What a point teaches per second matters at first, and only the result at the end.
     return options[kept], (seconds[kept] + pack.costs.overhead) ** (1 - pack.progress)
 
