@@ -74,6 +74,8 @@ class FitResult:
     #: For a model of rounds or trees: how many were made, and the number that was found best.
     n_rounds: int = 1
     best_rounds: int | None = None
+    #: For one that stopped early: the part of ``fit_time`` that came before its rounds.
+    setup_time: float = 0.0
 
     @property
     def is_void(self) -> bool:
@@ -92,6 +94,7 @@ class FitResult:
             "held_out": self.held_out,
             "n_rounds": self.n_rounds if self.n_rounds > 1 else None,
             "best_rounds": self.best_rounds,
+            "setup_time": self.setup_time or None,
         }
         if self.status not in (Status.OK, Status.RAISED):
             optional[self.status.value] = self.time_limit or True
@@ -119,4 +122,5 @@ class FitResult:
             held_out=stored.get("held_out"),
             n_rounds=stored.get("n_rounds", 1),
             best_rounds=stored.get("best_rounds"),
+            setup_time=stored.get("setup_time", 0.0),
         )

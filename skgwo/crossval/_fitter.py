@@ -126,8 +126,8 @@ class Fitter:
         train, test = _part(model, data, train_rows), _part(model, data, test_rows, train_rows)
         with callbacks.fold(model, data.X, train_rows, train.X, train.y):
             try:
-                model, n_rounds, best_rounds = self.trainer.train(model, task, train, test)
-                fit = FitResult(test_scores=math.nan, n_rounds=n_rounds, best_rounds=best_rounds)
+                rounds = self.trainer.train(model, task, train, test)._asdict()
+                model, fit = rounds.pop("model"), FitResult(test_scores=math.nan, **rounds)
                 fit.fit_time = time.time() - began
                 fit.test_scores, fit.status = self._score(model, task, test, test_rows)
                 fit.score_time = time.time() - began - fit.fit_time

@@ -89,15 +89,12 @@ class SearchProblem(ABC):
         """Return a ``stop_reason_``, if more candidates are not worth their fits."""
         return None
 
-    def refit_seconds(self, row: CandidateRecord, a_round: float, rows_ratio: float) -> float:
-        """Return the time to keep for a row's refit, if there is one.
-
-        It has ``rows_ratio`` times the rows. On those, one of its ``n_rounds`` takes ``a_round``.
-        """
+    def refit_seconds(self, search: "Search", row: CandidateRecord) -> float:
+        """Return the time to keep for a row's refit, if there is one."""
         return 0.0
 
-    def allowance(self, a_round: float, rows_ratio: float) -> Allowance | None:
-        """Return the limits of a fit, if models stop early. The numbers are as above."""
+    def allowance(self, search: "Search", size: int | None) -> Allowance | None:
+        """Return the limits of a fit on this size of sample, if models stop early."""
         return None
 
     def seconds_to_conclude(self, search: "Search") -> float:

@@ -185,13 +185,9 @@ class Search:
         """Return how many times more rows the refit has than a fit of this size."""
         return count_rows(self.fitter.data.X) / (size or self.growth.fold_size or 1)
 
-    def seconds_a_round(self, row: CandidateRecord) -> float:
-        """Return what one round of a row's refit takes, or the refit if it has no rounds."""
-        return self.growth.seconds_a_round(row, count_rows(self.fitter.data.X))
-
     def refit_seconds(self, row: CandidateRecord) -> float:
         """Return the time to keep for a row's refit."""
-        return self.problem.refit_seconds(row, self.seconds_a_round(row), self.rows_ratio(row.size))
+        return self.problem.refit_seconds(self, row)
 
     @property
     def has_room(self) -> bool:

@@ -103,7 +103,10 @@ class TimedSearch:
         seconds = self._seconds_left(None) * search.evaluator.n_workers() / _FEWEST_CANDIDATES
         n_test = len(as_indices(search.fitter.folds[0][1]))
         n_folds = min(seconds // max(a_fit, 1e-9), math.ceil(_MOST_TEST_ROWS / n_test))
-        return int(min(max(n_folds, math.ceil(_FEWEST_TEST_ROWS / n_test)), self._store.n_folds))
+        # Small data need more folds, but not so many that they would have to be sampled.
+        needed = range(1, 1 + math.ceil(_FEWEST_TEST_ROWS / n_test))[: self._store.n_folds]
+        whole = [n for n in needed if growth.first_size(self._seconds_a_fit(n)) is None]
+        return int(min(max(n_folds, *whole or needed), self._store.n_folds))
 
     def _seconds_a_fit(self, n_folds: int) -> float:
         """Return what the baseline's fit should take on the first sample."""
@@ -166,8 +169,7 @@ class TimedSearch:
     def _budget(self, size: int | None) -> TimeBudget:
         search, growth = self._search, self._growth
         known = growth.probes[-1] if growth.probes else None
-        a_round = search.seconds_a_round(known) if len(growth.probes) > 1 and known else 0.0
-        allowance = self._problem.allowance(a_round, search.rows_ratio(size))
+        allowance = self._problem.allowance(search, size)
         if allowance or not search.options.refits:
             ratio = 0.0  # such a refit takes what it is given
         elif known and size:

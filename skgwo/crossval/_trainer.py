@@ -29,6 +29,7 @@ class Trained(NamedTuple):
     model: Any
     n_rounds: int = 1
     best_rounds: int | None = None
+    setup_time: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -23,11 +23,13 @@ from skgwo.crossval import (
 )
 from skgwo.model_selection._facts import SearchFacts
 from skgwo.model_selection._metric import SteeringMetric
+from skgwo.model_selection._refit import refit_cost
 from skgwo.model_selection._starts import OwnSettings, completed, own_settings
 from skgwo.model_selection.ensemble import EnsembleBuilder
 from skgwo.model_selection.estimators import (
     SETTING_ERRORS,
     KnownModel,
+    RefitCost,
     RoundsTrainer,
     mark_automatic,
     space_from_json,
@@ -148,19 +150,25 @@ class TuningProblem(SearchProblem):
     def must_finish(self, candidate: Any) -> bool:
         return self._options.timed and self._is_own(candidate)
 
-    def refit_seconds(self, row: CandidateRecord, a_round: float, rows_ratio: float) -> float:
+    def refit_seconds(self, search: Search, row: CandidateRecord) -> float:
         if not self._options.refits:
             return 0.0
+        cost, ratio = refit_cost(search, row), search.rows_ratio(row.size)
         if rounds := self.trainer.rounds_of(row.candidate):
-            return rounds.refit_seconds(row, a_round, rows_ratio, self._options.deadline.seconds)
-        return a_round * row.n_rounds * rows_ratio**_DOUBT_POWER
+            return rounds.refit_seconds(row, cost, ratio, self._options.deadline.seconds)
+        return cost.seconds_for(row.n_rounds) * ratio**_DOUBT_POWER
 
-    def allowance(self, a_round: float, rows_ratio: float) -> Allowance | None:
+    def allowance(self, search: Search, size: int | None) -> Allowance | None:
         starts = [self.own.candidate, *self.own.variations] if self.own else []
-        for rounds in filter(None, map(self.trainer.rounds_of, starts)):
-            if rounds.stops_early:
-                return rounds.allowance(a_round, rows_ratio, self._options.deadline.seconds)
-        return None
+        all_rounds = filter(None, map(self.trainer.rounds_of, starts))
+        if (rounds := next((r for r in all_rounds if r.stops_early), None)) is None:
+            return None
+        cost = RefitCost(0.0, 0.0)
+        for probe in search.growth.probes[1:][-1:]:  # the first can include warming up
+            cost = RefitCost.of_booster(probe, probe.size or 1, search.rows_ratio(probe.size))
+        return rounds.allowance(
+            cost._replace(setup=0.0), search.rows_ratio(size), self._options.deadline.seconds
+        )
 
     def rows_to_fit_again(self, stored: list[CandidateRecord]) -> list[CandidateRecord]:
         return self.ensemble.rows_to_fit_again(stored) if self.ensemble else []

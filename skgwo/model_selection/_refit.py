@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from skgwo.crossval import CandidateRecord, Data, Fitter, Search
-from skgwo.model_selection.estimators import QUICK_RATE, Rounds, RoundsTrainer
+from skgwo.model_selection.estimators import QUICK_RATE, RefitCost, Rounds, RoundsTrainer
 from skgwo.model_selection.space import AUTO, explicit
 
 
@@ -24,8 +24,7 @@ class Refit:
         if (rounds := _rounds_of(search, row)) is None:
             # A rate is still the search's if one of initial_params gave only the count.
             return cls({n: QUICK_RATE if v is AUTO else v for n, v in row.candidate.items()})
-        a_round = 0.0 if seconds is None else search.seconds_a_round(row)
-        most = (seconds or 0.0) / a_round if a_round else math.inf
+        most = math.inf if seconds is None else refit_cost(search, row).rounds_in(seconds)
         found = rounds.final_values(row, search.rows_ratio(row.size), most)
         return cls(explicit(row.candidate) | found, rounds.count_name, seconds)
 
@@ -40,11 +39,19 @@ class Refit:
         return model, self.params | ({name: model.get_params()[name]} if name else {})
 
 
+def refit_cost(search: Search, row: CandidateRecord) -> RefitCost:
+    """Forecast what a row's refit takes. A model without rounds counts as one round."""
+    size, ratio = row.size or search.growth.fold_size, search.rows_ratio(row.size)
+    if (rounds := _rounds_of(search, row)) and rounds.stops_early:
+        return RefitCost.of_booster(row, size, ratio)
+    return RefitCost(0.0, search.growth.seconds_a_round(row, size * ratio))
+
+
 def least_seconds(search: Search, row: CandidateRecord) -> float:
     """Return what a row's refit takes with no more rounds or trees than it needs."""
     rounds = _rounds_of(search, row)
     n_rounds = rounds.needed(row, search.rows_ratio(row.size)) if rounds else row.n_rounds
-    return n_rounds * search.seconds_a_round(row)
+    return refit_cost(search, row).seconds_for(n_rounds)
 
 
 def _rounds_of(search: Search, row: CandidateRecord) -> Rounds | None:

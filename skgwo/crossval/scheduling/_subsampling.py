@@ -14,7 +14,7 @@ from skgwo.crossval.scheduling._time_budget import Workload, fit_a_round, fit_an
 # All of these are rough guesses, tried with the searches of benchmarks/compare_timed.py.
 #: Scores on fewer rows say too little about all of them.
 SMALLEST_SAMPLE = 200
-# A sample of more than this share saves too little to be worth its bias.
+# A sample with more than this share of a fold's rows, or of its time, is not worth its bias.
 _LARGEST_SHARE = 0.4
 # More rows that cost less than this much more are as good as free.
 _NEARLY_FREE = 1.5
@@ -70,7 +70,8 @@ class Growth:
         seconds = max(seconds, _NEARLY_FREE * min(known.values()))
         size = _largest(SMALLEST_SAMPLE, self.fold_size, lambda n: extrapolate(known, n) <= seconds)
         size = size or SMALLEST_SAMPLE
-        return size if size < _LARGEST_SHARE * self.fold_size else None
+        saves_time = extrapolate(known, size) < _LARGEST_SHARE * extrapolate(known, self.fold_size)
+        return size if saves_time and size < _LARGEST_SHARE * self.fold_size else None
 
     def next_size(self, size: int, is_affordable: Callable[[int], bool]) -> int | None:
         """Return the largest step up that is affordable, or ``size`` if there is none."""

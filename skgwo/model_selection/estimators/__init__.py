@@ -2,7 +2,7 @@
 
 from skgwo.model_selection.estimators._adapter import SETTING_ERRORS
 from skgwo.model_selection.estimators._marking import mark_automatic
-from skgwo.model_selection.estimators._rounds import QUICK_RATE, Rounds
+from skgwo.model_selection.estimators._rounds import QUICK_RATE, RefitCost, Rounds
 from skgwo.model_selection.estimators._spaces import (
     KnownModel,
     default_space,

@@ -88,6 +88,10 @@ class Stopper:
     _began: float = field(default_factory=lambda: time.monotonic())
     _first_round_ended: float = 0.0
 
+    @property
+    def setup_seconds(self) -> float:
+        return max(0.0, self._first_round_ended - self._began)
+
     def should_stop(self, n_rounds: int, loss: float | None = None) -> bool:
         """Take in the end of a round. Without a loss, the last round is the best."""
         now, self.n_rounds = time.monotonic(), n_rounds

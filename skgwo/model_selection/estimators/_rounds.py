@@ -3,6 +3,8 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import median_low
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,19 +25,42 @@ _ROUNDS_POWER, LEAVES_POWER = 0.43, 0.26
 # Stopping early errs on the early side. Of LightGBM's refits on six data sets, five did as well or
 # better with 1.3 times the rounds, and one was worse.
 _EXTRA_ROUNDS = 1.2
-# A round's time is estimated high, and from fits that also score their test rows in each round.
-# Without this factor, LightGBM's refits on large data took about two thirds of their time.
-_ESTIMATE_EXCESS = 1.3
+# The share of a round's time that grows with the rows is at most the first number, since the rest
+# scores the test rows. It is half of that on the second number of rows, since part is fixed. Both
+# were fitted by eye to LightGBM, XGBoost and HistGradientBoosting on three data sets, whose nine
+# refits they then forecast at 0.6 to 1.9 times their real time.
+_GROWING_SHARE, _ROWS_AT_HALF = 0.6, 4000
 # The shares of the time for one fit, for a refit, and at most for its usual count. Rough guesses.
 _FIT_SHARE, _REFIT_SHARE, _MOST_REFIT_SHARE = 0.15, 0.4, 0.75
+
+
+class RefitCost(NamedTuple):
+    """The seconds that a refit takes before its rounds, and for each of them."""
+
+    setup: float
+    a_round: float
+
+    @classmethod
+    def of_booster(cls, row: CandidateRecord, size: int, rows_ratio: float) -> Self:
+        """Forecast it from a row's fits on ``size`` rows."""
+        fits = row.fits.values()
+        setup = median_low(fit.setup_time for fit in fits)
+        a_round = median_low(max(0.0, f.fit_time - f.setup_time) / f.n_rounds for f in fits)
+        growing = _GROWING_SHARE * size / (size + _ROWS_AT_HALF)
+        return cls(setup * rows_ratio, a_round * (1 + growing * (rows_ratio - 1)))
+
+    def seconds_for(self, n_rounds: float) -> float:
+        return self.setup + self.a_round * n_rounds
+
+    def rounds_in(self, seconds: float) -> float:
+        return (seconds - self.setup) / self.a_round if self.a_round else np.inf
 
 
 @dataclass(frozen=True)
 class Rounds:
     """A candidate's rounds or trees, which are to be found. Names have their pipeline's prefix.
 
-    Its methods take ``rows_ratio``, the refit's rows over those of a row's fits, and ``a_round``,
-    the seconds that a round takes in the refit.
+    Its methods take ``rows_ratio``, the refit's rows over those of a row's fits.
     """
 
     adapter: RoundsAdapter
@@ -77,7 +102,7 @@ class Rounds:
         if self.rate_name is None:
             return {self.count_name: self._nearest(min(needed, aim) if self.stops_early else aim)}
         needed *= _EXTRA_ROUNDS
-        most = min(most * _ESTIMATE_EXCESS, aim)
+        most = min(most, aim)
         rate = float(f"{np.clip(QUICK_RATE * needed / most, _SLOWEST_RATE, _QUICKEST_RATE):.2g}")
         # More rounds make up for a slower rate. A quicker one means that time is short, and then
         # the folds were short of rounds too.
@@ -85,20 +110,20 @@ class Rounds:
         return {self.count_name: self._nearest(min(count, aim)), self.rate_name: rate}
 
     def refit_seconds(
-        self, row: CandidateRecord, a_round: float, rows_ratio: float, max_time: float
+        self, row: CandidateRecord, cost: RefitCost, rows_ratio: float, max_time: float
     ) -> float:
         """Return the time that a row's refit deserves."""
-        ideal = a_round * self.final_values(row, rows_ratio)[self.count_name]
-        usual = min(a_round * _USUAL_COUNT, _MOST_REFIT_SHARE * max_time)
-        return min(ideal, max(a_round * self.adapter.fewest_rounds, usual, _REFIT_SHARE * max_time))
+        ideal = cost.seconds_for(self.final_values(row, rows_ratio)[self.count_name])
+        usual = min(cost.seconds_for(_USUAL_COUNT), _MOST_REFIT_SHARE * max_time)
+        fewest = cost.seconds_for(self.adapter.fewest_rounds)
+        return min(ideal, max(fewest, usual, _REFIT_SHARE * max_time))
 
-    def allowance(self, a_round: float, rows_ratio: float, max_time: float) -> Allowance:
+    def allowance(self, cost: RefitCost, rows_ratio: float, max_time: float) -> Allowance:
         """Let a fit have the rounds that its refit will have time for, so that it scores alike."""
-        if not a_round:
-            return Allowance(_FIT_SHARE * max_time)
-        n_rounds = _ESTIMATE_EXCESS * _REFIT_SHARE * max_time / a_round / rows_ratio**_ROUNDS_POWER
+        n_rounds = cost.rounds_in(_REFIT_SHARE * max_time) / rows_ratio**_ROUNDS_POWER
         n_rounds *= _QUICKEST_RATE / QUICK_RATE if self.rate_name else 1
-        return Allowance(_FIT_SHARE * max_time, max(self.adapter.fewest_rounds, round(n_rounds)))
+        n_rounds = np.clip(n_rounds, self.adapter.fewest_rounds, None)
+        return Allowance(_FIT_SHARE * max_time, int(min(n_rounds, self.counts[-1])))
 
     def _nearest(self, count: float) -> int:
         place = bisect_left(self.counts, count)

@@ -103,7 +103,7 @@ class RoundsTrainer(Trainer):
             # The wrapper, or the user's range, needs a fit with the count that is now known.
             model = plain.set_params(**{rounds.count_name: best})
             self.refit(model, train)
-        return Trained(model, max(stopper.n_rounds, best), best)
+        return Trained(model, max(stopper.n_rounds, best), best, stopper.setup_seconds)
 
 
 def _scorable(model: Any, train: Data, test: Data) -> Data:
