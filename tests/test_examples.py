@@ -45,7 +45,7 @@ def run_python(arguments, folder):
 
 
 SCRIPTS = [
-    script
+    pytest.param(script, marks=[pytest.mark.measures] * (folder == "benchmarks"))
     for folder in ("examples", "benchmarks")
     for script in sorted(ROOT.glob(f"{folder}/*.py"))
     if folder == "examples" or "__main__" in script.read_text("utf-8")

@@ -37,6 +37,7 @@ from skgwo.crossval.scheduling._batches import BatchScheduler
 from skgwo.crossval.scheduling._context import SearchContext
 from skgwo.crossval.scheduling._extra_fits import ExtraFits
 from skgwo.crossval.scheduling._leaderboard import Leaderboard
+from skgwo.crossval.scheduling._stages import Stages
 from skgwo.crossval.scheduling._subsampling import Growth
 from skgwo.crossval.scheduling._time_budget import Budget, Workload
 from skgwo.runs import Workers, can_send, choose_workers
@@ -268,30 +269,16 @@ class Search:
         return context, run, [candidate for candidate, _ in given]
 
     def _results(self, stop_reason: str) -> Results:
-        rows = [row for row in self.store.rows if row.is_finished]
-        may_drop = self.options.racing or self.options.timed
+        options, whole = self.options, self.growth.fold_size
         return Results(
-            rows,
-            self.store.n_folds,
-            stop_reason,
-            may_drop,
-            self.options.timed,
-            self.growth.fold_size,
-            self._final_size(),
+            rows=[row for row in self.store.rows if row.is_finished],
+            n_folds=self.store.n_folds,
+            stop_reason=stop_reason,
+            may_drop=options.racing or options.timed,
+            is_timed=options.timed,
+            fold_size=whole,
+            final_size=Stages(self.store, self.problem.baseline).final_size() or whole,
         )
-
-    def _final_size(self) -> int:
-        """Return the largest size with a complete row of the baseline, or of one that beat it."""
-        store, whole = self.store, self.growth.fold_size
-        if not self.may_sample:
-            return whole
-        final, trusted = None, store.rows
-        for size in sorted({row.size or whole for row in store.rows}):
-            sound = [row for row in store.rows if row.is_sound and (row.size or whole) == size]
-            if not set(sound).isdisjoint(trusted):
-                final, leader = size, max(sound, key=lambda row: row.scores.mean())
-                trusted = store.rows_of(leader.candidate) + store.rows_of(self.problem.baseline)
-        return final or whole
 
     def _keep_what_there_is(self, error: BaseException, salvage: Callable[[Results], None]) -> None:
         results, kept = self._results("interrupted"), "No candidate had finished."

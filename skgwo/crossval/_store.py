@@ -54,6 +54,10 @@ class CandidateRecord:
         return any(fit.is_void for fit in self.fits.values())
 
     @property
+    def is_inconclusive(self) -> bool:
+        return any(fit.status is Status.INCONCLUSIVE for fit in self.fits.values())
+
+    @property
     def is_complete(self) -> bool:
         return len(self.fits) == len(self.scores) and not self.is_void
 

@@ -11,7 +11,7 @@ from skgwo.crossval._fit import FitResult
 from skgwo.crossval._store import CandidateRecord
 from skgwo.crossval.scheduling._time_budget import Workload, fit_a_round, fit_and_score
 
-# All of these are rough guesses, tried with the searches of benchmarks/compare_timed.py.
+# All of these are rough guesses.
 #: Scores on fewer rows say too little about all of them.
 SMALLEST_SAMPLE = 200
 # A sample with more than this share of a fold's rows, or of its time, is not worth its bias.
