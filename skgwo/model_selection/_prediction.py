@@ -40,12 +40,16 @@ class PredictsWithEnsemble(SearchBase):
     @available_if(_offers("predict", lambda _: True))
     def predict(self, X: Any) -> Array:
         """Predict with ``ensemble_`` if there is one, and else with ``best_estimator_``."""
-        return getattr(self, "ensemble_", super()).predict(X)
+        if not hasattr(self, "ensemble_"):
+            return super().predict(X)
+        return self.ensemble_.predict(X)
 
     @available_if(_offers("predict_proba", _has_probabilities))
     def predict_proba(self, X: Any) -> Array:
         """Return the class probabilities of the model that `predict` uses."""
-        return getattr(self, "ensemble_", super()).predict_proba(X)
+        if not hasattr(self, "ensemble_"):
+            return super().predict_proba(X)
+        return self.ensemble_.predict_proba(X)
 
     @available_if(_offers("predict_log_proba", _has_probabilities))
     def predict_log_proba(self, X: Any) -> Array:
@@ -60,6 +64,8 @@ class PredictsWithEnsemble(SearchBase):
         """Return the decision function of the model that `predict` uses."""
         if not hasattr(self, "ensemble_"):
             return super().decision_function(X)
+        if hasattr(self.ensemble_, "decision_function"):
+            return self.ensemble_.decision_function(X)
         return average_margins(self.ensemble_, X)  # a VotingClassifier has none of its own
 
     def score(self, X: Any, y: Any = None, **params: Any) -> float:

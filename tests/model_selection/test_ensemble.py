@@ -383,6 +383,16 @@ def test_the_search_has_a_decision_function_where_its_members_do(model, scoring)
         assert (leading == fitted.predict(X_CLASSES)).mean() > 0.9
 
 
+def test_a_pickle_of_the_last_release_keeps_its_decision_function():
+    model, target = SVC(class_weight={True: 2}), CODES > 0
+    ensemble = search(partly_blind(model), VIEWS).fit(X_CLASSES, target).ensemble_
+    old = type(ensemble).__new__(type(ensemble))
+    old.__setstate__({k: v for k, v in ensemble.__getstate__().items() if k != "by_label"})
+    ayes = [member.predict(X_CLASSES) for member in ensemble.estimators_]
+    lead = 2 * np.dot(ensemble.weights, ayes) - 1
+    assert_allclose(old.decision_function(X_CLASSES), lead, atol=1e-12)
+
+
 def test_members_from_workers_hold_the_callers_own_definitions():
     def squash(X):  # like those of a script, these travel by value
         return np.log1p(X)
@@ -432,7 +442,7 @@ def test_members_that_are_not_back_by_the_deadline_are_left_out(monkeypatch):
     stuck, released = threading.Event(), threading.Event()
 
     class StuckInWorkers(NotedTree):
-        def fit(self, X, y):
+        def fit(self, X, y, sample_weight=None, check_input=True):
             if len(X) == 200 and threading.current_thread() is not threading.main_thread():
                 stuck.set()
                 released.wait(20)

@@ -33,7 +33,7 @@ _KEYED_BY_CLASS = ("class_weight", "class_weights", "sampling_strategy")
 
 @dataclass(frozen=True)
 class Assembler:
-    """``needs_margins`` says that the metric calls ``decision_function``, and nothing else."""
+    """``needs_margins`` says that the metric cannot do without ``decision_function``."""
 
     classes: Array
     fallback: str

@@ -12,6 +12,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from types import FunctionType
 from typing import Any, TypeVar
 
@@ -90,6 +91,10 @@ class _MemberRefit:
             value = error
         return _Reply(value, self.definitions)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Travel sealed, since a Dask scheduler in the user's process would unpickle us there."""
+        return partial, (_unseal_and_refit, cloudpickle.dumps(vars(self)))
+
     def result(self, outcome: Outcome) -> Any:
         """Return the fitted model, or the exception that came in its place."""
         if outcome.death is not None:
@@ -100,6 +105,10 @@ class _MemberRefit:
             return _ReferenceReader(outcome.value, self.definitions).load()
         except Exception as error:
             return error
+
+
+def _unseal_and_refit(sealed: bytes, fitter: Fitter) -> "_Reply":
+    return _MemberRefit(**pickle.loads(sealed))(fitter)
 
 
 @dataclass(frozen=True)

@@ -86,6 +86,9 @@ class WeightedVote(ClassifierMixin, BaseEstimator):
         of them votes for the class that it does predict.
     """
 
+    # A pickle of 0.2.0 keeps its decision function, on which a user may have set a threshold.
+    _is_of_0_2 = False
+
     def __init__(
         self,
         estimators: list[tuple[str, Any]],
@@ -115,10 +118,12 @@ class WeightedVote(ClassifierMixin, BaseEstimator):
     def decision_function(self, X: Any) -> Array:
         """Return a score for each class, or with two classes, the second's lead."""
         check_is_fitted(self)
-        return average_margins(self, X)
+        return as_margins(self._average(X)) if self._is_of_0_2 else average_margins(self, X)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"by_label": ()} | state)  # what pickles of 0.2.0 lack
+        if "by_label" not in state:
+            state = state | {"by_label": (), "_is_of_0_2": True}
+        super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
