@@ -10,6 +10,7 @@ import long_runs
 import numpy as np
 import pytest
 from long_runs import KINDS, make, run
+from scipy.stats import loguniform
 from sklearn.exceptions import FitFailedWarning, NotFittedError
 from sklearn.model_selection import KFold
 from support import FITS, HILL_X, HOOKS, Hill, Recorded, bowl, hill_search, outcome
@@ -277,3 +278,9 @@ def test_the_sample_with_failures_retries_only_those_that_may_pass(path):
     refitted = [a for a, *_ in FITS]
     assert refitted.count(results["params"][0]["a"]) == 3
     assert len(refitted) == 4  # and the check for stale results
+
+
+def test_a_longer_search_does_not_repeat_a_stored_candidate_at_the_end_of_a_range(path):
+    search = hill_search({"a": loguniform(0.4, 10)}, n_iter=12, pack_size=4, checkpoint=path)
+    search.fit(HILL_X).set_params(n_iter=16).fit(HILL_X)
+    assert (len(search.cv_results_["params"]), search.stop_reason_) == (16, "n_iter")

@@ -222,7 +222,9 @@ class Quantiles(Axis):
         low, high = self._distribution.support()
         if not _is_number(value) or not low - 1e-12 * abs(low) <= value <= high + 1e-12 * abs(high):
             return None
-        return float(self._distribution.cdf(value))
+        # The search often proposes an end, and must know it again, though quantiles round.
+        place, ends = float(self._distribution.cdf(value)), self._ends
+        return next((end for end in ends if math.isclose(place, end, rel_tol=1e-9)), place)
 
 
 class IntegerQuantiles(Quantiles):
