@@ -105,7 +105,7 @@ def run(kind, name, make, noise, seed):
 
 if __name__ == "__main__":
     args = make_parser(__doc__, seeds=3).parse_args()
-    cases = [(*problem, 31 + seed) for problem in problems() for seed in range(args.seeds)]
+    cases = [(*problem, 51 + seed) for problem in problems() for seed in range(args.seeds)]
     results = run_all(run, cases[:1] if args.small else cases, args.workers)
     print(results.drop(columns=["name", "seed"]).groupby("kind").sum().to_string())
     wrong = results.filter(like="but reports").any(axis=1)

@@ -19,8 +19,7 @@ _LOG_WEIGHT = 0.01
 _ENDING = 0.05
 # A pack that has not converged may yet find a better basin, so it needs a longer end with no gain.
 _QUIET_ENDING = 0.2
-# A gain counts for nothing below this share of the way from the pack's median down to the best.
-_BOTTOM = 1e-6
+_BEGINNING = 0.05
 
 
 class Convergence:
@@ -76,16 +75,19 @@ class Convergence:
         """Tell whether the polish has found the best point to be a local minimum.
 
         A descent must have run its course from that point's value, and neither it nor the pack
-        may have gained since. Under noise the two values differ, so this never holds.
+        may have gained more than a trifle, beside the pack's distance from the best value or the
+        run's whole gain. Under noise the two values differ, so this never holds.
         """
         if not run.history or self.bottom == math.inf:
             return False
-        gaps = np.abs(run.pack.wolves.f - run.history[-1])
-        scale = _BOTTOM * np.median(gaps[np.isfinite(gaps)]) if np.isfinite(gaps).any() else 0.0
-        return all(
-            _is_negligible(run, value, scale)
-            for value in (self.bottom, _lately(run, _QUIET_ENDING))
-        )
+        best = run.history[-1]
+        gaps = np.abs(run.pack.wolves.f - best)
+        gap = np.median(gaps[np.isfinite(gaps)]) if np.isfinite(gaps).any() else 0.0
+        # The very first values are no measure of the run's gain: in a wide box they can be vast.
+        gain = np.nan_to_num(_lately(run, 1 - _BEGINNING) - best, nan=0.0, posinf=0.0)
+        stood_still = _is_negligible(run, self.bottom, max(1e-6 * gap, 1e-12 * gain))
+        same_basin = _is_negligible(run, _lately(run, _QUIET_ENDING), max(1e-6 * gap, 1e-4 * gain))
+        return stood_still and same_basin
 
     def _by_value(self, pack: Pack, best: float, gap: float) -> float:
         """Values settle even where a flat direction keeps the positions apart."""
