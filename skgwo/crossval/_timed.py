@@ -46,12 +46,12 @@ class TimedSearch:
     def run(self) -> None:
         monitor, size = self._search.monitor, self._first_size()
         while size:
-            self._run_stage(size, self._kept_for_later(size))
+            self._run_stage(size, is_last=False)
             self._test_doubts(size)
-            if monitor.stop_reason or (larger := self._next_size(size)) == size:
+            tried, size = size, size if monitor.stop_reason else self._next_size(size)
+            if size and size <= tried:
                 break
-            size = larger
-        is_exhausted = not monitor.stop_reason and self._run_stage(size)
+        is_exhausted = not monitor.stop_reason and self._run_stage(size, is_last=True)
         if not monitor.stop_reason and (is_exhausted or not self._has_result):
             self._finish_dropped_rows(size)
         monitor.stop("exhausted" if is_exhausted else "max_time")
@@ -122,14 +122,16 @@ class TimedSearch:
 
     # The stages
 
-    def _run_stage(self, size: int | None, kept_for_later: float = 0.0) -> bool:
+    def _run_stage(self, size: int | None, is_last: bool) -> bool:
         """Search on samples of one size. Tell whether the space ran out."""
         space, first = self._search.space, self._search.first
         if smaller := self._stages.size_before(size):
             first = [(c, space.point_of(c)) for c in self._stages.promoted(smaller)]
-        return self._schedule(
-            size, first, replace(self._budget(size), kept_for_later=kept_for_later)
-        )
+        budget = self._budget(size)
+        if size and not is_last:
+            is_futile = partial(self._stages.is_too_small, size)
+            budget = replace(budget, kept_for_later=self._kept_for_later(size), is_futile=is_futile)
+        return self._schedule(size, first, budget)
 
     def _finish_dropped_rows(self, size: int | None) -> None:
         """Give the rows that lost their race the time that no new candidate wants.
@@ -186,13 +188,26 @@ class TimedSearch:
                     return
 
     def _next_size(self, size: int) -> int | None:
-        """Return the next size, or this one if there is no time for a larger."""
-        if not self._has_result:  # only more rows can tell whether every candidate really fails
-            return self._growth.next_size(size, lambda _: True)
+        """Return the next size. It is no larger if there is no time for that."""
+        if self._stages.is_too_small(size) or not self._has_result:
+            return self._size_after_failures(size)
         if not self._stages.leaders(size):
             return size
         left = self._seconds_left(size)
         return self._growth.next_size(size, lambda n: self._promotion_seconds(size, n) <= left)
+
+    def _size_after_failures(self, size: int) -> int | None:
+        """Return where to go if a sample fails, as when an encoder has not seen some category."""
+        growth, larger = self._growth, self._growth.next_size(size, lambda _: True)
+        if not growth.probes:
+            return larger
+        left = self._seconds_left(size) * self._search.evaluator.n_workers() / self._store.n_folds
+        step, whole = (
+            growth.seconds_a_fit(growth.probes[-1], n or growth.fold_size) for n in (larger, None)
+        )
+        if whole <= left:  # the next sample may fail too, and must not use up the whole folds' time
+            return larger if step + 3 * whole <= left else None
+        return self._stages.final_size() if self._has_result and 2 * step > left else larger
 
     # Time
 

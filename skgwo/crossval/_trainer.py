@@ -22,6 +22,9 @@ class Data(NamedTuple):
     def arguments(self) -> tuple[Any, ...]:
         return (self.X,) if self.y is None else (self.X, self.y)
 
+    def fit(self, model: Any) -> None:
+        model.fit(*self.arguments, **self.params)
+
 
 class Trained(NamedTuple):
     """A model that is fitted on a fold. The numbers are those of `FitResult`."""
@@ -52,12 +55,12 @@ class Trainer:
         return data
 
     def train(self, model: Any, task: FitTask, train: Data, test: Data) -> Trained:
-        self.refit(model, train)
+        train.fit(model)
         return Trained(model)
 
     def refit(self, model: Any, data: Data, seconds: float | None = None) -> None:
         """Fit a model. With ``seconds``, one that is built round by round may get fewer."""
-        model.fit(*data.arguments, **data.params)
+        data.fit(model)
 
     def log_start(self, task: FitTask, n_folds: int) -> None:
         if self.verbose > 9:

@@ -15,6 +15,7 @@ from sklearn.compose import TransformedTargetRegressor
 from sklearn.datasets import make_friedman1
 from sklearn.metrics import mean_squared_error
 from sklearn.model_selection import KFold
+from sklearn.multioutput import MultiOutputRegressor
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
@@ -317,3 +318,40 @@ def test_with_no_time_at_all_a_booster_is_late_and_no_worse_than_untuned():
         search = search_of(model, n_iter=None, max_time=0).fit(X[:300], y[:300])
     untuned = model.fit(X[:300], y[:300]).score(X[300:], y[300:])
     assert search.score(X[300:], y[300:]) > untuned - 0.01
+
+
+@pytest.mark.parametrize("labels", [LABELS + 1, np.array(["no", "yes"])[LABELS]])
+def test_lightgbm_stops_at_the_same_round_whatever_the_labels_and_for_lists(labels):
+    search = search_of(booster("LGBM", "Classifier"), {"n_estimators": "auto"})
+    assert clone(search).fit(X.tolist(), labels).best_params_ == search.fit(X, LABELS).best_params_
+
+
+def with_plain_fit(model):
+    class Plain(type(model)):
+        def fit(self, X, y):
+            return super().fit(X, y)
+
+    return Plain(**model.get_params())
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: MultiOutputRegressor(ensemble.GradientBoostingRegressor()), "inside MultiOutput"),
+        (lambda: with_plain_fit(ensemble.GradientBoostingRegressor()), "its fit takes no monitor"),
+        (lambda: booster("XGB", early_stopping_rounds=5), "has early_stopping_rounds set"),
+        (lambda: booster("LGBM", objective=lambda y, raw: (raw - y, 1 + 0 * y)), "no metric"),
+        (lambda: booster("LGBM", boosting_type="dart"), "cannot stop early"),
+    ],
+)
+def test_a_booster_that_cannot_stop_early_gets_ranges(make, cause):
+    model = make()
+    assert isinstance(default_space(model)[count_name(model)], list)
+    with pytest.raises(ValueError, match=cause):
+        search_of(model, {count_name(model): "auto"}).fit(X, y)
+
+
+def test_the_range_of_a_subclass_with_its_own_fit_is_searched_as_given():
+    model, space = with_plain_fit(GB), {"n_estimators": range(2, 30)}
+    search = search_of(model, space, n_iter=None, max_time=600, callback=enough).fit(X, y)
+    assert np.isfinite(search.cv_results_["mean_test_score"]).all()

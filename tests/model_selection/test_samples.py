@@ -243,3 +243,15 @@ def test_the_first_candidate_is_the_nearest_to_the_estimators_own(model, space, 
     search = timed(model, space, cv=2, refit=False, racing=False, callback=lambda _: True)
     first = search.fit(X_SMALL, Y_SMALL).cv_results_["params"][0]
     assert {name: first[name] for name in own} == own
+
+
+@pytest.mark.parametrize("max_time", [100, 200])
+def test_a_sample_that_fails_on_one_fold_costs_neither_the_deadline_nor_the_gain(max_time):
+    class Picky(Slow):
+        def fit(self, X, y=None):
+            super().fit(X)
+            return self if len(X) == 8000 or X.max() >= 8000 else int("an unknown category")
+
+    search = timed(Picky(cost=0.5), {"a": [0.3, 0.6]}, max_time).fit(ROWS)
+    assert search.best_params_ == {"a": 0.3}
+    assert CLOCK.now <= max_time

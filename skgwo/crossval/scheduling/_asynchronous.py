@@ -195,7 +195,8 @@ class AsyncScheduler(Scheduler):
         """Have a proposal ready, unless the search or the space is at its end."""
         context, pack_size = self._context, self._context.options.pack_size
         ran_out = self._n_repeats > _MOST_REPEATS or len(self._keys) >= context.space.size
-        if context.monitor.stop_reason or (ran_out and not self._proposed):
+        is_over = context.monitor.stop_reason or not self._budget.wants_candidates()
+        if is_over or (ran_out and not self._proposed):
             return False
         if not self._proposed:
             n_folds = len(context.workload.fold_weights)

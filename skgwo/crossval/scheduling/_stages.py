@@ -53,6 +53,10 @@ class Stages:
         is_too_slow = not any(row.is_complete or row.is_inconclusive for row in rows)
         return rows[0] if rows and is_too_slow else None
 
+    def is_too_small(self, size: int) -> bool:
+        """Tell whether the baseline failed on this sample, which leaves nothing to beat."""
+        return any(row.size == size and row.is_inconclusive for row in self._baseline_rows())
+
     def final_size(self) -> int | None:
         """Return the largest size with a complete row of the baseline, or of one that beat it."""
         final, trusted = None, self.store.rows

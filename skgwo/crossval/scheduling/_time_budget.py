@@ -89,6 +89,9 @@ class Budget:
     def is_late(self, best: CandidateRecord) -> bool:
         return False
 
+    def wants_candidates(self) -> bool:
+        return True
+
 
 @dataclass(frozen=True)
 class TimeBudget(Budget):
@@ -106,6 +109,8 @@ class TimeBudget(Budget):
     allowance: Allowance | None = None
     #: Whether a row's first fit is ended once it has run for too long.
     ends_fits: bool = False
+    #: Tells when no more time should go to this size of sample.
+    is_futile: Callable[[], bool] = lambda: False
 
     @property
     def share_used(self) -> float:
@@ -122,9 +127,9 @@ class TimeBudget(Budget):
 
     def most_seconds_a_fit(self, best: CandidateRecord | None, n_tried: int | None) -> float:
         workload, left = self.workload, self.seconds_left(None)
-        rounds = 1 + math.ceil((len(workload.fold_weights) - 1) / workload.n_workers())
+        turns = 1 + math.ceil((len(workload.fold_weights) - 1) / workload.n_workers())
         for_this_size = self.seconds_left(best) - self.kept_for_later
-        most = min(left / (rounds + self.refit_ratio), for_this_size / rounds)
+        most = min(left / (turns + self.refit_ratio), for_this_size / turns)
         # One or two slow fits say little about the others, so those get a fold each.
         return max(most, left / 2) if n_tried is not None and n_tried < _SCOUTS else most
 
@@ -145,6 +150,9 @@ class TimeBudget(Budget):
 
     def is_late(self, best: CandidateRecord) -> bool:
         return self.deadline.left < self._refit_seconds(best)
+
+    def wants_candidates(self) -> bool:
+        return not self.is_futile()
 
     def _refit_seconds(self, row: CandidateRecord | None) -> float:
         return self.refit_seconds(row) if row and row.fits else 0.0

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
+from sklearn.utils.validation import has_fit_parameter
 
 from skgwo.crossval import Data
 
@@ -54,7 +55,7 @@ class Adapter(ABC):
 
     def is_set(self, model: Any, name: str) -> bool:
         """Tell whether the user has changed a parameter from the library's default."""
-        library = next(kind for kind in type(model).__mro__ if self.covers(kind))
+        library = self.library_class(model)
         defaults = {
             key: parameter.default
             for init in filter(None, (vars(c).get("__init__") for c in reversed(library.__mro__)))
@@ -64,6 +65,19 @@ class Adapter(ABC):
         given = model.get_params()
         names = (name, *self.aliases.get(name, ()))
         return any(repr(given[n]) != repr(defaults.get(n)) for n in names if n in given)
+
+    def library_class(self, model: Any) -> Any:
+        """Return the library's own class, of which a model's may be a subclass."""
+        return next(kind for kind in type(model).__mro__ if self.covers(kind))
+
+    def has_own_fit(self, model: Any) -> bool:
+        return type(model).fit is not self.library_class(model).fit
+
+    def fit_takes(self, model: Any, name: str) -> bool:
+        """Tell whether ``fit`` takes a parameter, also through a subclass's ``**kwargs``."""
+        given = inspect.signature(model.fit).parameters
+        passes_on = any(parameter.kind is parameter.VAR_KEYWORD for parameter in given.values())
+        return name in given or (passes_on and has_fit_parameter(self.library_class(model), name))
 
     def covers(self, kind: type) -> bool:
         library, *names = self.classes
@@ -117,7 +131,7 @@ class RoundsAdapter(Adapter):
 
     count_name: ClassVar[str] = "n_estimators"
     count_synonyms: ClassVar[tuple[str, ...]] = ()
-    #: The parameters that can turn it into a model which cannot stop early.
+    #: The parameters that decide whether it can stop early, or how it does so by itself.
     method_names: ClassVar[tuple[str, ...]] = ()
     #: None for a forest, which only gains from more trees, and so never stops early.
     rate_name: ClassVar[str | None] = "learning_rate"
@@ -126,14 +140,31 @@ class RoundsAdapter(Adapter):
     fewest_rounds: ClassVar[int] = 50
     #: Fit parameters that stopping early on a test fold would clash with.
     clashing_params: ClassVar[tuple[str, ...]] = ()
+    #: Fit parameters that stopping early needs, and settings with which a plain fit needs them.
+    needed_params: ClassVar[tuple[str, ...]] = ()
+    own_stopping: ClassVar[tuple[str, ...]] = ()
 
     def count_names(self, prefix: str) -> list[str]:
         return [prefix + name for name in (self.count_name, *self.count_synonyms)]
 
     def obstacle(self, model: Any, fit_params: Collection[str] = ()) -> str | None:
         """Return why the number of rounds cannot be found for this model, if it cannot."""
-        clashes = [name for name in fit_params if name.split("__")[-1] in self.clashing_params]
-        return f"fit was given {clashes[0]}" if clashes else None
+        given = model.get_params()
+        aliases = set(self.aliases.get(self.count_name, ())) - set(self.count_synonyms)
+        causes = [
+            *(
+                f"fit was given {n}"
+                for n in fit_params
+                if n.split("__")[-1] in self.clashing_params
+            ),
+            *(f"its fit takes no {n}" for n in self.needed_params if not self.fit_takes(model, n)),
+            *(f"the model has {n} set" for n in (*self.own_stopping, *aliases) if given.get(n)),
+        ]
+        return causes[0] if causes else None
+
+    def can_stop_in_time(self, model: Any) -> bool:
+        """Tell whether `fit_in_time` gives the plain model. A subclass may not, in two parts."""
+        return bool(self.needed_params) or not self.has_own_fit(model)
 
     def picks_its_rate(self, model: Any) -> bool:
         """Tell whether the model would choose a learning rate from its number of rounds."""
@@ -177,7 +208,7 @@ def log_integers(low: float, high: float, own: int) -> list[int]:
 def weighted(test: Data, by_class: Mapping[Any, float] | str | None) -> Any:
     """Return the weights of validation rows, as the model weights its training rows."""
     weights = test.params.get("sample_weight")
-    if by_class is None:
+    if by_class is None or np.shape(test.y)[1:] not in ((), (1,)):
         return weights
     labels, codes, counts = np.unique(test.y, return_inverse=True, return_counts=True)
     each = 1 / counts if isinstance(by_class, str) else [by_class.get(c, 1.0) for c in labels]

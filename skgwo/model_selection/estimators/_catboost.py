@@ -34,6 +34,8 @@ class CatBoost(RoundsAdapter):
         "verbose": ("silent", "logging_level", "verbose_eval"),
         "allow_writing_files": ("train_dir", "save_snapshot"),
     }
+    needed_params = ("eval_set", "early_stopping_rounds", "callbacks")
+    own_stopping = ("use_best_model", "od_type", "od_wait", "od_pval")
     clashing_params = ("eval_set", "baseline", "init_model")
 
     def space(self, model: Any, scale: Callable[[], DataScale]) -> Space:

@@ -1,12 +1,13 @@
 """LightGBM, from version 4.6, the first that suits scikit-learn 1.6."""
 
 import math
+import warnings
 from collections.abc import Callable, Collection
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy.stats import loguniform, uniform
-from sklearn.utils.validation import has_fit_parameter
+from sklearn.base import is_classifier
 
 from skgwo.crossval import Data
 from skgwo.model_selection.estimators._adapter import (
@@ -55,6 +56,13 @@ class LightGBM(RoundsAdapter):
         "verbose": ("verbosity",),
     }
     method_names = ("boosting_type", "boosting", "boost")
+    needed_params = ("eval_set", "eval_sample_weight", "callbacks")
+    own_stopping = (
+        "early_stopping_round",
+        "early_stopping_rounds",
+        "early_stopping",
+        "n_iter_no_change",
+    )
     clashing_params = ("eval_set", "eval_X", "init_score", "init_model")
 
     def space(self, model: Any, scale: Callable[[], DataScale]) -> Space:
@@ -78,6 +86,11 @@ class LightGBM(RoundsAdapter):
     def obstacle(self, model: Any, fit_params: Collection[str] = ()) -> str | None:
         if (boosting := _boosting(model)) in ("dart", "rf"):
             return f"{boosting!r} boosting cannot stop early"
+        metric = model.get_params().get("metric")
+        if metric in ("None", "none", "null", "na", "custom") or (
+            callable(model.objective) and not metric
+        ):
+            return "it has no metric to stop by"
         return super().obstacle(model, fit_params)
 
     def shrink(self, model: Any, capacity: float) -> None:
@@ -88,11 +101,17 @@ class LightGBM(RoundsAdapter):
         by_class = "balanced" if given.get("is_unbalance") else model.class_weight
         if given.get("scale_pos_weight"):
             by_class = {np.unique(train.y)[-1]: given["scale_pos_weight"]}
-        validation: dict[str, Any] = {"eval_set": [(test.X, test.y)]}
-        if has_fit_parameter(model, "eval_X"):  # from 4.7, which warns of eval_set
-            validation = {"eval_X": (test.X,), "eval_y": (test.y,)}
-        validation["eval_sample_weight"] = [weighted(test, by_class)]
-        self._fit(model, train._replace(params=train.params | validation), stopper)
+        X = np.asarray(test.X) if isinstance(test.X, list) else test.X
+        params = train.params | {"eval_sample_weight": [weighted(test, by_class)]}
+        # Version 4.7 warns of eval_set, but its eval_y takes labels for their own codes.
+        labels = np.unique(train.y) if is_classifier(model) else np.empty(0)
+        if self.fit_takes(model, "eval_X") and np.array_equal(labels, np.arange(len(labels))):
+            params |= {"eval_X": (X,), "eval_y": (test.y,)}
+            self._fit(model, train._replace(params=params), stopper)
+            return
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The argument 'eval_set' is deprecated")
+            self._fit(model, train._replace(params=params | {"eval_set": [(X, test.y)]}), stopper)
 
     def fit_in_time(self, model: Any, data: Data, stopper: Stopper) -> None:
         self._fit(model, data, stopper)

@@ -7,7 +7,7 @@ import numpy as np
 
 from skgwo.crossval import Trainer
 from skgwo.model_selection.estimators._adapter import RoundsAdapter
-from skgwo.model_selection.estimators._nesting import locate
+from skgwo.model_selection.estimators._nesting import Located, locate
 from skgwo.model_selection.space import Automatic, Choice, make_axis
 
 
@@ -18,42 +18,60 @@ def mark_automatic(
 
     With ``take_ranges``, that is also a fine range of rounds or trees.
     """
-    named = [
-        name for name, values in branch.items() if isinstance(values, str) and values == "auto"
-    ]
-    marked = dict(branch) | {name: Automatic() for name in named}
-    swaps = {name: values for name, values in branch.items() if _lists_models(values)}
-    models = (
-        [Trainer().unfitted(estimator, {n: m}) for n in swaps for m in swaps[n]] if named else []
+    named = [n for n, values in branch.items() if isinstance(values, str) and values == "auto"]
+    swaps = [{n: m} for n, values in branch.items() if _lists_models(values) for m in values]
+    if not named:
+        found = _ranged(locate(estimator), branch, fit_params) if take_ranges and not swaps else {}
+        return {**branch, **found}
+    for swap in swaps or [{}]:
+        named = _checked(locate(Trainer().unfitted(estimator, swap)), named, branch, fit_params)
+    return {**branch, **{name: Automatic() for name in named}}
+
+
+def _checked(
+    located: Located, named: list[str], branch: Mapping[str, Any], fit_params: Collection[str]
+) -> list[str]:
+    """Return the names to find, given those that are "auto", or refuse one of those."""
+    adapter, obstacle = located.adapter, located.obstacle(fit_params)
+    if obstacle or not isinstance(adapter, RoundsAdapter):
+        raise _refusal(named[0], obstacle)
+    count, rate = _names(adapter, located.prefix, branch)
+    for name in named:
+        if name not in (count, rate):
+            raise _refusal(name, f"only {count!r} and a booster's learning rate can be found")
+        if count not in named:
+            raise _refusal(name, f'a slower rate needs {count!r} to be "auto" too')
+    lacks_rate = rate not in branch and adapter.picks_its_rate(located.model)
+    return [*named, rate] if lacks_rate else named
+
+
+def _ranged(
+    located: Located, branch: Mapping[str, Any], fit_params: Collection[str]
+) -> dict[str, Automatic]:
+    """Return the axis for a range of counts. Nobody asked for it, so any doubt rules it out."""
+    model, prefix, adapter, *_ = located
+    if not isinstance(adapter, RoundsAdapter) or located.obstacle(fit_params):
+        return {}
+    count, rate = _names(adapter, prefix, branch)
+    if (
+        count not in branch
+        or adapter.has_own_fit(model)
+        or any(prefix + name in branch for name in adapter.method_names)
+        or (rate not in branch and adapter.picks_its_rate(model))
+    ):
+        return {}
+    axis = make_axis(count, branch[count], [0])
+    return (
+        {count: Automatic(axis)} if isinstance(axis, Choice) and _is_fine_range(axis.given) else {}
     )
-    for model, prefix, adapter, _ in map(locate, models or [estimator]):
-        if not isinstance(adapter, RoundsAdapter):
-            if named:
-                raise _refusal(
-                    named[0], f"{type(model).__name__} has no rounds or trees that we know"
-                )
-            continue
-        names, rate = adapter.count_names(prefix), f"{prefix}{adapter.rate_name}"
-        count = next((name for name in names if name in branch), names[0])
-        obstacle = adapter.obstacle(model, fit_params)
-        for name in named:
-            if name not in (count, rate):
-                raise _refusal(name, f"only {count!r} and a booster's learning rate can be found")
-            if obstacle or count not in named:
-                raise _refusal(name, obstacle or f'a slower rate needs {count!r} to be "auto" too')
-        lacks_rate = rate not in branch and adapter.picks_its_rate(model)
-        if named and lacks_rate:
-            marked[rate] = Automatic()
-        varies_method = any(prefix + name in branch for name in adapter.method_names)
-        is_free = not (named or swaps or obstacle or varies_method or lacks_rate)
-        if take_ranges and is_free and count in branch:
-            axis = make_axis(count, branch[count], [0])
-            if isinstance(axis, Choice) and _is_fine_range(axis.given):
-                marked[count] = Automatic(axis)
-    return marked
 
 
-def _refusal(name: str, cause: str) -> ValueError:
+def _names(adapter: RoundsAdapter, prefix: str, branch: Mapping[str, Any]) -> tuple[str, str]:
+    counts = adapter.count_names(prefix)
+    return next((n for n in counts if n in branch), counts[0]), f"{prefix}{adapter.rate_name}"
+
+
+def _refusal(name: str, cause: str | None) -> ValueError:
     return ValueError(
         f'param_distributions has "auto" for {name!r}, but {cause}. Give it a list or a '
         'distribution; to pass the word itself to the model, write ["auto"].'

@@ -1,11 +1,14 @@
 """Finding a known model inside pipelines and wrappers, and the data that reach it there."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.frozen import FrozenEstimator
+from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
 from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import validate_data
@@ -13,7 +16,7 @@ from sklearn.utils.validation import validate_data
 from skgwo.crossval import Data
 from skgwo.model_selection.estimators import _sklearn_others as others
 from skgwo.model_selection.estimators import _sklearn_trees as trees
-from skgwo.model_selection.estimators._adapter import Adapter
+from skgwo.model_selection.estimators._adapter import Adapter, RoundsAdapter
 from skgwo.model_selection.estimators._catboost import CatBoost
 from skgwo.model_selection.estimators._lightgbm import LightGBM
 from skgwo.model_selection.estimators._xgboost import XGBoost
@@ -33,6 +36,7 @@ _ADAPTERS: tuple[Adapter, ...] = (
     others.Ridge(),
     others.SVM(),
 )
+_KEEP_THE_TARGET = (CalibratedClassifierCV, FixedThresholdClassifier, TunedThresholdClassifierCV)
 
 
 class Located(NamedTuple):
@@ -43,14 +47,26 @@ class Located(NamedTuple):
     adapter: Adapter | None
     #: Whether fitting it completes the outer model. Other wrappers fit their own copies.
     is_in_place: bool
+    #: A wrapper that may give it another target than the search's, such as OneVsRestClassifier.
+    retargeted_by: str | None
+
+    def obstacle(self, fit_params: Collection[str]) -> str | None:
+        """Return why its rounds or trees cannot be found, if they cannot."""
+        if not isinstance(self.adapter, RoundsAdapter):
+            return f"{type(self.model).__name__} has no rounds or trees that we know"
+        if self.adapter.rate_name and self.retargeted_by:
+            return f"a booster cannot stop early inside {self.retargeted_by}"
+        return self.adapter.obstacle(self.model, fit_params)
 
 
 def locate(model: Any) -> Located:
-    prefix, is_in_place = "", True
+    prefix, wrappers = "", []
     while not (adapter := _adapter_of(model)) and (inner := _inner(model)):
-        is_in_place &= hasattr(model, "steps") or isinstance(model, TransformedTargetRegressor)
+        if not (hasattr(model, "steps") or isinstance(model, TransformedTargetRegressor)):
+            wrappers.append(model)
         prefix, model = f"{prefix}{inner[0]}__", inner[1]
-    return Located(model, prefix, adapter, is_in_place)
+    others = (type(w).__name__ for w in wrappers if not isinstance(w, _KEEP_THE_TARGET))
+    return Located(model, prefix, adapter, not wrappers, next(others, None))
 
 
 def reach(model: Any, train: Data, test: Data | None = None) -> tuple[Any, Data, Data | None]:
@@ -64,8 +80,6 @@ def reach(model: Any, train: Data, test: Data | None = None) -> tuple[Any, Data,
             inner = model.regressor_
         else:
             inner = clone(inner)
-            if np.ndim(train.y) > 1:  # it gets one target at a time
-                train, test = _first_target(train), test and _first_target(test)
         model = inner
     return model, train, test
 
@@ -132,7 +146,3 @@ def _through_target_transformer(
         y = wrapper.transformer_.transform(np.reshape(np.asarray(test.y), (len(test.y), -1)))
         test = test._replace(y=np.reshape(np.asarray(y), (-1, *np.shape(train.y)[1:])))
     return train, test
-
-
-def _first_target(data: Data) -> Data:
-    return data._replace(y=np.asarray(data.y)[:, 0])

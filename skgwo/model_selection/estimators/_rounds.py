@@ -69,8 +69,8 @@ class Rounds:
     rate_name: str | None
     #: The user's values for the count, in rising order, if there are any.
     allowed: Sequence[int] | None
-    #: As in `Located`. Only such a model can be stopped when the time is up.
-    is_in_place: bool
+    #: Whether its refit can be stopped when the time is up.
+    stops_in_time: bool
 
     @property
     def stops_early(self) -> bool:
@@ -98,7 +98,9 @@ class Rounds:
     ) -> dict[str, float]:
         """Return the count and any rate for a refit that has time for ``most`` rounds."""
         most, needed = max(most, self.adapter.fewest_rounds), self.needed(row, rows_ratio)
-        aim = min(most * (1 + self.is_in_place), self.counts[-1])  # the clock stops it, if need be
+        aim = min(
+            most * (1 + self.stops_in_time), self.counts[-1]
+        )  # the clock stops it, if need be
         if self.rate_name is None:
             return {self.count_name: self._nearest(min(needed, aim) if self.stops_early else aim)}
         needed *= _EXTRA_ROUNDS

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from scipy.stats import loguniform, uniform
 from sklearn.base import is_classifier
-from sklearn.utils.validation import has_fit_parameter
 
 from skgwo._compat.boosters import keep_rounds, stopped_by
 from skgwo._shared import Array
@@ -90,6 +89,7 @@ class HistGradientBoosting(_Trees, RoundsAdapter):
         (30, 4, 0.4, 30.0),
         (6, 5, 0.25, 2.0),
     )
+    method_names = ("early_stopping", "n_iter_no_change", "validation_fraction", "tol", "scoring")
     clashing_params = ("X_val",)
 
     def space(self, model: Any, scale: Callable[[], DataScale]) -> Space:
@@ -110,7 +110,7 @@ class HistGradientBoosting(_Trees, RoundsAdapter):
     def fit_with_validation(self, model: Any, train: Data, test: Data, stopper: Stopper) -> None:
         model.set_params(early_stopping=True, scoring="loss")
         validation = {}
-        if has_fit_parameter(model, "X_val"):  # before 1.7, it holds back training rows instead
+        if self.fit_takes(model, "X_val"):  # before 1.7, it holds back training rows instead
             weights = test.params.get("sample_weight")
             validation = {"X_val": test.X, "y_val": test.y, "sample_weight_val": weights}
         with stopped_by(model, stopper.should_stop):
@@ -124,7 +124,8 @@ class GradientBoosting(_Trees, RoundsAdapter):
         {"max_depth": 5, "min_samples_leaf": 5, "max_features": 0.3, "subsample": 0.8},
         {"max_depth": 7, "min_samples_leaf": 10, "max_features": 0.3},
     )
-    clashing_params = ("monitor",)
+    method_names = ("n_iter_no_change", "validation_fraction", "tol")
+    clashing_params = needed_params = ("monitor",)
 
     def space(self, model: Any, scale: Callable[[], DataScale]) -> Space:
         return {

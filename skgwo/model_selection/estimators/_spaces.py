@@ -62,7 +62,7 @@ class KnownModel:
 
     def __init__(self, estimator: Any, data: Data) -> None:
         self.estimator, self._fit_params = estimator, data.params
-        self._model, self._prefix, self._adapter, _ = locate(estimator)
+        self._model, self._prefix, self._adapter, *_ = self._located = locate(estimator)
         self._scale = cache(partial(_measure, estimator, data))
 
     def space(self) -> Space:
@@ -117,7 +117,9 @@ class KnownModel:
             return {}
         space = adapter.space(model, scale)
         if isinstance(adapter, RoundsAdapter):
-            space = _rounds_and_rate(adapter, model, self._fit_params) | space
+            space = (
+                _rounds_and_rate(adapter, model, self._located.obstacle(self._fit_params)) | space
+            )
         return self._prefixed({n: v for n, v in space.items() if not adapter.is_set(model, n)})
 
     def _prefixed(self, by_name: dict[str, Any]) -> dict[str, Any]:
@@ -145,11 +147,11 @@ def space_from_json(stored: dict[str, Any]) -> Space:
     return space
 
 
-def _rounds_and_rate(adapter: RoundsAdapter, model: Any, fit_params: Collection[str]) -> Space:
+def _rounds_and_rate(adapter: RoundsAdapter, model: Any, obstacle: str | None) -> Space:
     count, rate = adapter.count_name, adapter.rate_name
     if rate is None:
         return {count: "auto"}
-    if adapter.is_set(model, count) or adapter.obstacle(model, fit_params):
+    if adapter.is_set(model, count) or obstacle:
         return {count: log_integers(30, 1000, own=100), rate: stats.loguniform(0.01, 1)}
     return {count: "auto", rate: "auto"}
 

@@ -39,7 +39,7 @@ class RoundsTrainer(Trainer):
 
     def unfitted(self, estimator: Any, candidate: Any) -> Any:
         model = super().unfitted(estimator, explicit(candidate))
-        inner, prefix, adapter, _ = locate(model)
+        inner, prefix, adapter, *_ = locate(model)
         if adapter is None:
             return model
         settings = {n: value for n, value in adapter.quiet.items() if not adapter.is_set(inner, n)}
@@ -50,19 +50,19 @@ class RoundsTrainer(Trainer):
 
     def train(self, model: Any, task: FitTask, train: Data, test: Data) -> Trained:
         if (rounds := self.rounds_of(task.candidate)) is None:
-            self.refit(model, train)
+            train.fit(model)
             given = self._rounds(model, list(self.allowed))  # so that all rows time a round alike
             return Trained(model, int((given and model.get_params().get(given.count_name)) or 1))
         if rounds.stops_early:
             return self._stop_early(model, rounds, task, train, test)
         count = rounds.few_trees(self.n_rows)
-        self.refit(model.set_params(**{rounds.count_name: count}), train)
+        train.fit(model.set_params(**{rounds.count_name: count}))
         return Trained(model, count, count)
 
     def refit(self, model: Any, data: Data, seconds: float | None = None) -> None:
         rounds = None if seconds is None else self._rounds(model, list(self.allowed))
-        if rounds is None or not rounds.is_in_place:
-            super().refit(model, data)
+        if rounds is None or not rounds.stops_in_time:
+            data.fit(model)
             return
         name = rounds.count_name
         counts = rounds.counts[: bisect_right(rounds.counts, model.get_params()[name])]
@@ -72,7 +72,7 @@ class RoundsTrainer(Trainer):
             model.set_params(**{name: stopper.n_rounds})
 
     def _rounds(self, model: Any, found: list[str]) -> Rounds | None:
-        _, prefix, adapter, is_in_place = locate(model)
+        inner, prefix, adapter, is_in_place, _ = locate(model)
         if not isinstance(adapter, RoundsAdapter):
             return None
         name = next((name for name in adapter.count_names(prefix) if name in found), None)
@@ -80,7 +80,11 @@ class RoundsTrainer(Trainer):
         if name is None:
             return None
         return Rounds(
-            adapter, name, rate if rate in found else None, self.allowed.get(name), is_in_place
+            adapter,
+            name,
+            rate if rate in found else None,
+            self.allowed.get(name),
+            is_in_place and adapter.can_stop_in_time(inner),
         )
 
     def _stop_early(
@@ -99,10 +103,10 @@ class RoundsTrainer(Trainer):
         stopper.patience = int(np.clip(_PATIENCE / rate, *_PATIENCE_LIMITS))
         adapter.fit_with_validation(inner, fitted, _scorable(inner, fitted, validation), stopper)
         best = max(stopper.best_rounds, rounds.counts[0])
-        if not rounds.is_in_place or best > stopper.best_rounds:
+        if not locate(model).is_in_place or best > stopper.best_rounds:
             # The wrapper, or the user's range, needs a fit with the count that is now known.
             model = plain.set_params(**{rounds.count_name: best})
-            self.refit(model, train)
+            train.fit(model)
         return Trained(model, max(stopper.n_rounds, best), best, stopper.setup_seconds)
 
 

@@ -42,6 +42,8 @@ class XGBoost(RoundsAdapter):
     )
     aliases: ClassVar = {"learning_rate": ("eta",), "reg_lambda": ("lambda",)}
     method_names = ("booster",)
+    needed_params = ("eval_set", "sample_weight_eval_set", "verbose")
+    own_stopping = ("early_stopping_rounds",)
     clashing_params = ("eval_set", "base_margin", "xgb_model")
 
     def space(self, model: Any, scale: Callable[[], DataScale]) -> Space:
