@@ -13,7 +13,8 @@ from skgwo.model_selection.ensemble._scorer import OutOfFoldScorer
 # The least number of additions, and how many of the likeliest additions and of the best
 # candidates the metric is tried on at each. Both are rough guesses.
 _ADDITIONS, _SHORTLIST = 15, 6
-# By how many standard errors an ensemble must lead.
+# By how many standard errors an ensemble must lead. On 96 sets of 16 classifiers, under six
+# metrics, this kept nine tenths or more of the held-out gain. A whole one lost up to two fifths.
 _LEAD = 0.5
 
 
