@@ -30,8 +30,9 @@ _EXTRA_ROUNDS = 1.2
 # were fitted by eye to LightGBM, XGBoost and HistGradientBoosting on three data sets, whose nine
 # refits they then forecast at 0.6 to 1.9 times their real time.
 _GROWING_SHARE, _ROWS_AT_HALF = 0.6, 4000
-# The shares of the time for one fit, for a refit, and at most for its usual count. Rough guesses.
-_FIT_SHARE, _REFIT_SHARE, _MOST_REFIT_SHARE = 0.15, 0.4, 0.75
+# Rough guesses at shares of the time: for one fit, and for a refit. A refit gets up to the third
+# for the rounds that it needs at the search's rate, and up to the fourth for the usual count.
+_FIT_SHARE, _REFIT_SHARE, _NEEDY_REFIT_SHARE, _MOST_REFIT_SHARE = 0.15, 0.4, 0.55, 0.75
 
 
 class RefitCost(NamedTuple):
@@ -116,9 +117,13 @@ class Rounds:
     ) -> float:
         """Return the time that a row's refit deserves."""
         ideal = cost.seconds_for(self.final_values(row, rows_ratio)[self.count_name])
-        usual = min(cost.seconds_for(_USUAL_COUNT), _MOST_REFIT_SHARE * max_time)
-        fewest = cost.seconds_for(self.adapter.fewest_rounds)
-        return min(ideal, max(fewest, usual, _REFIT_SHARE * max_time))
+        claims = (
+            _REFIT_SHARE * max_time,
+            min(cost.seconds_for(self.needed(row, rows_ratio)), _NEEDY_REFIT_SHARE * max_time),
+            min(cost.seconds_for(_USUAL_COUNT), _MOST_REFIT_SHARE * max_time),
+            cost.seconds_for(self.adapter.fewest_rounds),
+        )
+        return min(ideal, max(claims))
 
     def allowance(self, cost: RefitCost, rows_ratio: float, max_time: float) -> Allowance:
         """Let a fit have the rounds that its refit will have time for, so that it scores alike."""
