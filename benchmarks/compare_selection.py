@@ -1,10 +1,12 @@
 """Compare feature selectors on held-out data: score, columns kept and fits made."""
 
 import warnings
+from pathlib import Path
 
 import numpy as np
 from public_data import load
 from reporting import make_parser, mean_and_error, run_all, show
+from scipy.io import loadmat
 from sklearn import datasets
 from sklearn.base import clone, is_classifier
 from sklearn.ensemble import ExtraTreesClassifier, ExtraTreesRegressor
@@ -38,11 +40,24 @@ def synthetic(seed):
 
 def real(name):
     def split(seed):
-        X, X_test, y, y_test = train_test_split(*load(name), train_size=0.5, random_state=seed)
-        scaler = StandardScaler().fit(X)
-        return scaler.transform(X), scaler.transform(X_test), y, y_test
+        return scaled(*train_test_split(*load(name), train_size=0.5, random_state=seed))
 
     return split
+
+
+def wide(path):
+    def split(seed):
+        stored = loadmat(path)
+        X, y = stored["X"].astype(float), stored["Y"].ravel()
+        n_rows = min(600, int(0.6 * len(y)))
+        return scaled(*train_test_split(X, y, train_size=n_rows, stratify=y, random_state=seed))
+
+    return split
+
+
+def scaled(X, X_test, y, y_test):
+    scaler = StandardScaler().fit(X)
+    return scaler.transform(X), scaler.transform(X_test), y, y_test
 
 
 TASKS = {
@@ -54,6 +69,13 @@ TASKS = {
     "digits, 5-NN": (real("digits"), KNeighborsClassifier()),
     "wine, 5-NN": (real("wine"), KNeighborsClassifier()),
     "diabetes, ridge (R²)": (real("diabetes"), Ridge()),
+}
+# The models for data sets of the scikit-feature repository, which no package holds.
+WIDE = {
+    "madelon": KNeighborsClassifier(),
+    "PCMAC": RidgeClassifier(10.0),
+    **dict.fromkeys(["colon", "lung_small", "warpAR10P"], KNeighborsClassifier(3)),
+    **dict.fromkeys(["leukemia", "lymphoma", "Yale"], RidgeClassifier(10.0)),
 }
 METHODS = ["GWO", "trees", "SelectKBest", "forward", "RFECV", "all columns"]
 # These make several fits for each column, which is too slow beyond this many.
@@ -111,27 +133,30 @@ def select(method, model, X, y, seed, n_iter):
     return np.arange(n) < (N_TRUE if method == "true columns" else n), 0
 
 
-def run(task, seed, n_iter):
-    split, model = TASKS[task]
+def run(task, split, model, seed, n_iter):
     X, X_test, y, y_test = split(seed)
     methods = [m for m in METHODS if m not in SLOW or X.shape[1] <= MOST_COLUMNS]
     warnings.simplefilter("ignore")  # a column can be constant within a fold
-    rows = []
+    rows, with_all = [], clone(model).fit(X, y).score(X_test, y_test)
     for method in methods + ["true columns"] * (split is synthetic):
         mask, fits = select(method, model, X, y, seed, n_iter)
         score = clone(model).fit(X[:, mask], y).score(X_test[:, mask], y_test)
-        rows.append(
-            {"task": task, "method": method, "score": score, "columns": mask.sum(), "fits": fits}
-        )
+        found = {"score": score, "gain": score - with_all, "columns": mask.sum(), "fits": fits}
+        rows.append({"task": task, "method": method} | found)
     return rows
 
 
 if __name__ == "__main__":
-    args = make_parser(__doc__, seeds=10).parse_args()
-    tasks, seeds, n_iter = (list(TASKS)[-1:], 1, 10) if args.small else (TASKS, args.seeds, 300)
-    cases = [(task, seed, n_iter) for task in tasks for seed in range(seeds)]
+    parser = make_parser(__doc__, seeds=10)
+    parser.add_argument("--wide", type=Path, help=f"a folder with .mat files for {', '.join(WIDE)}")
+    args, tasks = parser.parse_args(), list(TASKS.items())
+    if args.wide:
+        tasks = [(name, (wide(args.wide / f"{name}.mat"), model)) for name, model in WIDE.items()]
+    tasks, seeds, n_iter = (tasks[-1:], 1, 10) if args.small else (tasks, args.seeds, 300)
+    cases = [(name, *task, seed, n_iter) for name, task in tasks for seed in range(seeds)]
     results = run_all(run, cases, args.workers)
     show("Held-out score", results, "task", "method", "score", lambda v: mean_and_error(v, 3))
+    show("Gain over all columns", results, "task", "method", "gain", lambda v: mean_and_error(v, 3))
     show("Columns", results, "task", "method", "columns", lambda v: f"{v.mean():.1f}")
     show("Fits", results, "task", "method", "fits", lambda v: f"{v.mean():.0f}")
     show("Most columns", results, "task", "method", "columns", "max")
