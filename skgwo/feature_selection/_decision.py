@@ -18,8 +18,8 @@ from skgwo.feature_selection._space import Subset
 
 # Measured: one to five passes were alike, and none lost half a point.
 _SMOOTHING_PASSES = 2
-# Shares of a curve's gain. The first is a rough guess. The second lies below the spread of all
-# the measured runs on few rows, where the least was 0.05.
+# Shares of a curve's gain. The first is a rough guess. The second lies below the spread of the
+# measured runs on few rows, which was 0.05 or more unless every fold was perfect.
 _NEGLIGIBLE_SHARE, _NOISY_SHARE = 0.004, 0.04
 # The standard errors by which the search must lead. Measured: on new folds 1 did as well, and
 # 0.5 and 2 did worse. On its own folds, anything under 3 let losses through on few rows.
@@ -70,10 +70,13 @@ class SizeCurve:
         return _NEGLIGIBLE_SHARE * self.gain + _ROUNDING * abs(self.means.max())
 
     @property
-    def is_noisy(self) -> bool:
-        """Whether the best subset's score varies between folds enough for luck to matter."""
+    def is_precise(self) -> bool:
+        """Whether the best score varies so little between folds that small gains can be trusted.
+
+        One that does not vary at all is at the metric's ceiling, where many subsets tie by luck.
+        """
         spread = self.scores[:, *self.best()].std(ddof=int(len(self.scores) > 1))
-        return bool(spread >= _NOISY_SHARE * self.gain)
+        return bool(0 < spread < _NOISY_SHARE * self.gain)
 
     @property
     def may_rise_further(self) -> bool:

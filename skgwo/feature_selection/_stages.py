@@ -75,6 +75,8 @@ class Stages:
         best, incumbent = next(iter(sound.values())), self.problem.incumbent
         if incumbent is None or incumbent.subset not in sound or incumbent.subset == best.candidate:
             return best
+        if found.stop_reason == "no_gain":
+            return sound[incumbent.subset]
         gaps = None
         if found.stop_reason != "interrupted":
             gaps = self._gaps_on_new_folds(best.candidate, incumbent.subset)
@@ -96,7 +98,7 @@ class Stages:
         options, n_rows = self.search.options, self.search.fitter.data.X.shape[0]
         is_default = self.has_default_strategy and options.patience is None
         is_wide = n_rows < min(_TOO_FEW_ROWS_TO_SEARCH, self.problem.space.n_units)
-        if is_default and is_wide and options.n_iter and self.curve and self.curve.is_noisy:
+        if is_default and is_wide and options.n_iter and self.curve and not self.curve.is_precise:
             return max(_FEWEST_TRIALS, _SHARE_OF_TRIALS * options.n_iter)
         return math.inf
 

@@ -288,6 +288,15 @@ def test_only_the_default_search_on_few_noisy_rows_stops_early(options, shape, n
     assert fitted.stop_reason_ == ("n_iter" if 48 in n_tried else "no_gain")
 
 
+def test_a_tie_at_a_perfect_score_on_few_rows_is_no_gain():
+    rng, y = np.random.default_rng(0), np.arange(30) % 2
+    X = rng.normal(size=(30, 200)) + 2.5 * np.outer(y, np.arange(200) < 100)
+    fitted = selector(RidgeClassifier(), n_iter=48, cv=2).fit(X, y)
+    assert (fitted.best_score_, fitted.stop_reason_, fitted.best_index_) == (1, "no_gain", 0)
+    perfect = fitted.history_["mean_test_score"] == 1
+    assert fitted.history_["n_features"][perfect].min() < fitted.support_.sum()
+
+
 def test_a_search_that_stopped_early_resumes_to_the_same_end(tmp_path):
     resumable = selector(n_iter=48, cv=2, checkpoint=tmp_path / "run")
     first = outcome(resumable.fit(*linear(40, 60, 2, 2)))
