@@ -82,11 +82,12 @@ PARTS = {
         skip,
         STEPS + "_log_search.SearchMagnitudes.absorb",
     ),
-    "The whole polish": (POLISH + "_polish.Polish._descend", lambda *_: np.inf),
+    "The whole polish": (POLISH + "_polish.movable", lambda box: np.zeros(box.dim, bool)),
     "Differences along the curvature": (DESCENT + "_learn_curvature", skip),
     "Central differences": (SEARCH + "_descend_precisely", keep_last),
     "Logarithmic descent": (SEARCH + "_descend_logarithmically", keep_last),
     "Leaps along a valley": (SEARCH + "_leap", lambda _, crawl: crawl.end),
+    "Descents from random points": (POLISH + "_polish.Polish._try_other_basins", skip),
     "Neighbouring integers": (POLISH + "_polish.Polish._try_other_integers", skip),
     "Landing on a bound": (DESCENT + "_land_on_bounds", skip),
     "Constraints met only on a bound": (DESCENT + "_open_bounds", skip),
@@ -101,12 +102,17 @@ def share_reached(fun, bounds, targets, seed, **options):
     return 0.0 if result.get("maxcv") else np.mean(result.fun <= targets)
 
 
-def bbob(number, seed, _):
+def bbob(number, seed, _, maxfev=10_000):
     problem = ioh.get_problem(number + 1, seed, 10)
     targets = problem.optimum.y + ABSOLUTE
     return share_reached(
-        lambda x: problem(x.T.tolist()), [(-5, 5)] * 10, targets, seed, maxfev=10_000
+        lambda x: problem(x.T.tolist()), [(-5, 5)] * 10, targets, seed, maxfev=maxfev
     )
+
+
+def long_bbob(number, seed, _):
+    """Give ten times the budget to the five functions with weak global structure."""
+    return bbob(19 + number, seed, _, maxfev=100_000)
 
 
 def cec2022(number, seed, _):
@@ -135,6 +141,7 @@ def real_world(number, seed, _):
 
 SUITES = {
     "BBOB": (bbob, 24),
+    "BBOB, long": (long_bbob, 5),
     "CEC2022": (cec2022, 12),
     "NIST": (nist, 14),
     "Real-world": (real_world, 22),

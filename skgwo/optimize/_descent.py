@@ -4,6 +4,7 @@ The numbers here are rough guesses, set by what float64 can resolve where they a
 benchmarks/ablate_minimizer.py measures what each special case earns.
 """
 
+import math
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -20,7 +21,7 @@ from skgwo.optimize._constraints import Constraints
 #: Evaluates points, and returns them with the constraints' excess.
 Evaluate: TypeAlias = Callable[[Array], tuple[Wolves, Array]]
 
-_MAX_DENSE_DIM = 100  # above it, SLSQP's matrices cost too much
+MAX_DENSE_DIM = 100  # above it, SLSQP's matrices cost too much
 _MAX_ITERATIONS = 2000
 _STALL_ITERATIONS = 5
 _CENTRAL_BUDGET = 100  # the evaluations for each dimension that central differences need
@@ -34,6 +35,10 @@ _INSIDE, _BARELY_INSIDE = 1e-11, 1e-14
 # Models are often undefined on a bound, so the solver keeps this share of the box away from it.
 _MARGIN = 1e-12
 _NEARLY_FEASIBLE = 1e-6  # a distance from a constraint, as a share of the box
+# A descent is hopeless when its last steps close less than this share of the way to its rival.
+_HOPELESS = 0.1
+# The first step of a descent that has a rival, as a share of the box: it should keep to its basin.
+_LOCAL_STEP = 0.2
 # Leaps along a valley, as multiples of the way lately come.
 _LONGEST_LEAP, _SHORTEST_LEAP = 2.0, 0.1
 
@@ -43,29 +48,38 @@ class Enough(Exception):
 
 
 class LocalSearch:
-    """Descents that share a budget, each from where the last one got stuck."""
+    """Descents that share a budget, each from where the last one got stuck.
+
+    Only a search that gets below ``rival`` is carried to full precision.
+    """
 
     def __init__(
-        self, evaluate: Evaluate, box: Box, constraints: Constraints, budget: float
+        self,
+        evaluate: Evaluate,
+        box: Box,
+        constraints: Constraints,
+        budget: float,
+        rival: float = math.inf,
     ) -> None:
         self._evaluate, self._box, self._constraints = evaluate, box, constraints
-        self._budget = budget
+        self._budget, self._rival = budget, rival
         self._scale = LogScale(box, integers=False)
         self._dim = int(movable(box).sum())
-        self._may_leap = not constraints and self._dim <= _MAX_DENSE_DIM
+        self._may_leap = not constraints and self._dim <= MAX_DENSE_DIM
         # A descent that needs more iterations than this is crawling along a curved valley.
         self._patience = 60 + 20 * self._dim if self._may_leap else _MAX_ITERATIONS
         self._logarithmic = self._central = self.cut_short = False
 
-    def run(self, start: Array) -> "Descent":
+    def run(self, start: Array, logarithmic: bool = False) -> "Descent":
         """Return the last descent."""
-        descent = self._descend(start)
-        if not descent.path:
+        self._logarithmic = logarithmic
+        descent = self._descend(self._scale.to_log(start) if logarithmic else start)
+        if not descent.path or descent.trail[-1] > self._rival:
             return descent
-        if not self.cut_short and self._scale.magnifies(descent.end):
+        if not (logarithmic or self.cut_short) and self._scale.magnifies(descent.end):
             descent = self._descend_logarithmically(descent)
         if (
-            self._dim <= _MAX_DENSE_DIM
+            self._dim <= MAX_DENSE_DIM
             and not self.cut_short
             and self._budget > _CENTRAL_BUDGET * self._dim
         ):
@@ -73,6 +87,10 @@ class LocalSearch:
         while self._may_leap and self._crawls(descent):
             descent = self._descend(self._leap(descent))
         return descent
+
+    def end_of(self, last: "Descent") -> Array:
+        """Return where the last descent ended, in the caller's coordinates."""
+        return self._scale.from_log(last.end) if self._logarithmic else last.end
 
     def _descend_logarithmically(self, last: "Descent") -> "Descent":
         """Near 0 in a wide range, steps that are shares of the box are too coarse."""
@@ -107,7 +125,13 @@ class LocalSearch:
 
     def _descend(self, start: Array, share: float = 1.0) -> "Descent":
         descent = Descent(
-            self._measure, self._frame, self._constraints, start, self._budget, self._central
+            self._measure,
+            self._frame,
+            self._constraints,
+            start,
+            self._budget,
+            self._rival,
+            self._central,
         )
         # Without constraints, a step uphill shows that forward differences miss the slope. That
         # ends the descent if there is ample budget for central ones.
@@ -125,8 +149,9 @@ class LocalSearch:
 class Descent:
     """One run of a solver on the continuous coordinates, in units that hide scale and offset.
 
-    ``path`` and ``trail`` hold its iterates and their values. ``central`` differences cost twice
-    as much, and are exact enough for the narrowest valleys.
+    ``path`` and ``trail`` hold its iterates and their values. It gives up once it is clear that
+    it will not get below ``rival``. ``central`` differences cost twice as much, and are exact
+    enough for the narrowest valleys.
     """
 
     def __init__(
@@ -136,12 +161,13 @@ class Descent:
         constraints: Constraints,
         start: Array,
         budget: float,
+        rival: float,
         central: bool,
     ) -> None:
         self._evaluate, self._box, self._constraints = evaluate, box, constraints
-        self._start, self._budget = start, budget
+        self._start, self._budget, self._rival = start, budget, rival
         self._central, self._free = central, movable(box)
-        self._dense = bool(constraints) or self._free.sum() <= _MAX_DENSE_DIM
+        self._dense = bool(constraints) or self._free.sum() <= MAX_DENSE_DIM
         resolution = (np.spacing(np.abs(start)) / np.where(self._free, box.width, np.inf)).max()
         self._shortest = min(max(_SHORTEST_DIFFERENCE, 1e5 * resolution), _LONGEST_DIFFERENCE)
         with np.errstate(under="ignore"):
@@ -186,6 +212,8 @@ class Descent:
         if not norms.any():
             return
         scales = np.where(norms > 0, norms, 1.0)
+        if self._rival < np.inf:
+            scales[0] /= _LOCAL_STEP
         # An equality that no step can change, such as one on integers, would be singular.
         equality = np.append(False, self._constraints.equality) & (norms > 0)
         inequality = np.append(False, ~self._constraints.equality)
@@ -223,7 +251,7 @@ class Descent:
 
     def _land_on_bounds(self) -> None:
         """Cross the margin where the descent has ended pressing against it."""
-        if self._last is None:
+        if self._last is None or self.trail[-1] > self._rival:
             return
         unit, slopes = self._last
         missed = self._constraints.violations(self._values[unit.tobytes()][1:], tolerance=0.0)
@@ -310,6 +338,8 @@ class Descent:
 
     def _has_stalled(self) -> bool:
         recent = self.trail[-_STALL_ITERATIONS:]
+        if len(recent) > 2 and recent[-3] - recent[-1] < _HOPELESS * (recent[-1] - self._rival):
+            return True
         span = max(recent) - min(recent)
         return len(recent) == _STALL_ITERATIONS and span <= 1e-13 * abs(recent[-1])
 

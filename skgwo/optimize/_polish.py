@@ -1,5 +1,6 @@
 """When to polish, from where, and for how long."""
 
+import itertools
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -8,12 +9,17 @@ from scipy.optimize import Bounds, OptimizeResult
 
 from skgwo._shared import Array
 from skgwo.core import Wolves
-from skgwo.operators import FIRST_POLISH, LAST_POLISH, SECOND_POLISH
-from skgwo.optimize._descent import Enough, Evaluate, LocalSearch, movable
+from skgwo.operators import FIRST_POLISH, LAST_POLISH, SECOND_POLISH, LogScale
+from skgwo.optimize._descent import MAX_DENSE_DIM, Enough, Evaluate, LocalSearch, movable
 from skgwo.optimize._minimization import Minimization
 
 # The numbers in this module are rough guesses. These are shares of the evaluations that are left.
-_DESCENT_SHARE, _INTEGER_SHARE = 0.8, 0.1
+_DESCENT_SHARE, _INTEGER_SHARE, _RESTART_SHARE = 0.8, 0.1, 0.25
+# The evaluations for each dimension that descents from random points need. They earned nothing on
+# BBOB and CEC2022 with up to 250, and much on BBOB's weakly structured functions with 1,250.
+_RESTART_BUDGET = 400
+# So many descents in a row that end at the best point suggest that there is no other basin.
+_ONE_BASIN = 6
 # An answer on a constraint can be a rounding error outside it. It is then moved back towards the
 # start by these shares of the way, since how far outside depends on the user's solver.
 _RETREATS = 0, 1e-12, 1e-9, 1e-6
@@ -23,7 +29,8 @@ class Polish:
     """Descends early, at half-time and near the end of a run.
 
     On a smooth function the early descent does most of the work, and on a rugged one it ends
-    soon. The pack never hears of the outcome, so it is not drawn into the first basin found.
+    soon. At half-time in a long run, descents from random points follow. The pack never hears of
+    the outcome, so it is not drawn into the first basin found.
     """
 
     def __init__(self, task: Minimization, evaluate: Evaluate) -> None:
@@ -53,6 +60,8 @@ class Polish:
                 self._descend(start.x[0], _DESCENT_SHARE * self._room())
                 if self._task.box.integrality.any():
                     self._try_other_integers(_INTEGER_SHARE * self._room())
+                if len(self._marks) == 1 and self._has_room_for_restarts():
+                    self._try_other_basins(_RESTART_SHARE * self._room())
                 self._polished = self._task.run.best
 
     def finish(self) -> None:
@@ -74,6 +83,30 @@ class Polish:
         last = search.run(task.box.snap(start))
         self._unfinished = last.cut_short and task.run.best is not before
         return last.trail[0] if last.saw_slope and not last.cut_short else np.inf
+
+    def _has_room_for_restarts(self) -> bool:
+        is_plain = not self._task.constraints and self._dim <= MAX_DENSE_DIM
+        suits = is_plain and np.isfinite(self._task.run.best.f[0])
+        return bool(suits) and _RESTART_SHARE * self._room() >= _RESTART_BUDGET * self._dim
+
+    def _try_other_basins(self, budget: float) -> None:
+        """Descend from random points, which finds a deep basin that no trend leads to."""
+        task, run, box = self._task, self._task.run, self._task.box
+        scale, last, repeats = LogScale(box, integers=False), run.pack.nfev + budget, 0
+        for logarithmic in itertools.cycle([bool(scale.wide.any()), False]):
+            best = run.best
+            if last - run.pack.nfev < 10 * self._iteration or repeats == _ONE_BASIN:
+                return
+            x = (scale.box if logarithmic else box).sample(self._iteration, run.pack.rng)
+            try:
+                found, _ = self._evaluate(box.snap(scale.from_log(x) if logarithmic else x))
+            except Enough:
+                return
+            left = last - run.pack.nfev
+            search = LocalSearch(self._evaluate, box, task.constraints, left, rival=best.f[0])
+            end = search.end_of(search.run(found.best(1).x[0], logarithmic))
+            apart = np.abs(scale.to_log(end) - scale.to_log(box.snap(best.x[0])))
+            repeats = repeats + 1 if (apart <= 0.01 * scale.box.width).all() else 0
 
     def _try_other_integers(self, budget: float) -> None:
         """Descend from the best point with its integers moved by 1.

@@ -1,4 +1,4 @@
-"""The polish at bounds, in narrow valleys, and where it has nothing left to gain."""
+"""The polish at bounds, in narrow valleys and among several basins."""
 
 import math
 
@@ -62,3 +62,11 @@ def test_a_descent_from_a_polished_point_is_soon_given_up():
         rng=0,
     )
     assert calls.count(1) < 120  # the line searches, which cannot be batched
+
+
+def test_descents_from_random_points_find_a_basin_off_the_trend():
+    def two_bowls(x):
+        return np.minimum(((x + 1) ** 2).sum(axis=0), 3 * ((x - 3) ** 2).sum(axis=0) - 1)
+
+    options = {"maxfev": 10_500, "f_target": -0.999, "vectorized": True}
+    assert all(gwo_minimize(two_bowls, [(-5, 5)] * 3, rng=s, **options).success for s in range(3))
