@@ -22,7 +22,15 @@ MAY_IMPORT = {
     "optimize": {"core", "operators", "presets", "runs", "joblib"},
     "crossval": {"core", "runs", "joblib", "sklearn"},
     "model_selection": {"core", "presets", "runs", "crossval", "sklearn", "cloudpickle", *BOOSTERS},
-    "feature_selection": {"core", "operators", "presets", "runs", "crossval", "sklearn"},
+    "feature_selection": {
+        "core",
+        "operators",
+        "presets",
+        "runs",
+        "crossval",
+        "model_selection",
+        "sklearn",
+    },
     "plot": {"core", "optimize", "model_selection", "matplotlib"},
     "benchmarks": {
         "core",

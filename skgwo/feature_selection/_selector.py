@@ -44,10 +44,12 @@ from skgwo.feature_selection._moves import FeatureScores, subset_strategy
 from skgwo.feature_selection._problem import SelectionProblem, SubsetTrainer, refuse_fixed_columns
 from skgwo.feature_selection._space import Columns, Groups, SubsetSpace, rare_columns
 from skgwo.feature_selection._stages import Stages
+from skgwo.model_selection.summary import SummarizesSelection
 
 
 class GWOFeatureSelector(
     MarksClones,
+    SummarizesSelection,
     SelectorMixin,
     MetaEstimatorMixin,
     sklearn_compat.CallbackSupportMixin,
@@ -94,7 +96,7 @@ class GWOFeatureSelector(
     n_jobs, random_state, error_score, racing, max_time, patience, checkpoint, progress
         As in `GWOSearchCV`.
     verbose : int, default=0
-        From 2, a line for each fit names its columns.
+        From 1, `fit` ends by printing the `summary`. From 2, a line for each fit names its columns.
     callback : callable, optional
         As in `GWOSearchCV`, with ``best_support`` and ``support`` in place of ``best_params``
         and ``params``. Its best is the search's own, which "auto" can still overrule.
@@ -264,6 +266,8 @@ class GWOFeatureSelector(
                 search.report_failures(found)
                 self._set_results(stages, found)
         callbacks.finish()
+        if self.verbose:
+            print(self.summary())
         return self
 
     def transform(self, X: Any) -> Any:

@@ -4,6 +4,7 @@ from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -17,7 +18,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.tree import DecisionTreeRegressor
 from support import FITS, HILL_SPACE, HILL_X, HOOKS, Hill, hill_search
 
-from skgwo import GWOSearchCV
+from skgwo import GWOFeatureSelector, GWOSearchCV
 from skgwo.model_selection._facts import SearchFacts
 
 SAMPLES = Path(__file__).parents[1] / "runs" / "samples"
@@ -305,6 +306,8 @@ def test_an_interrupted_search_has_a_summary():
     ("name", "phrase"),
     [
         ("0.1.0-search", "Best: alpha=0.1677"),
+        ("0.1.0-selector", "Kept: 4 of 10 columns: 0, 2, 5, 8."),
+        ("0.2.0-selector", "Kept: 2 of 10 columns: c, f."),
         ("0.2.0-search-timed", "(10 dropped early)"),
         ("0.2.0-ensemble-regressor", "predict averages rows 0 (56%), 6 (38%), 1 (6%)"),
     ],
@@ -341,3 +344,38 @@ def test_the_notebook_view_is_plain_escaped_html_above_the_diagram():
     with config_context(display="text"):
         assert not hasattr(search, "_repr_html_")
         assert search._repr_mimebundle_() == {"text/plain": repr(search)}
+
+
+def test_the_selector_names_its_columns_and_compares_with_keeping_all(capsys):
+    frame = pd.DataFrame(X[:, 2:6], columns=["<i>", "b", "c", "d"])
+    selector = GWOFeatureSelector(Ridge(), n_iter=15, cv=3, size_penalty=3, random_state=0)
+    with pytest.raises(NotFittedError):
+        selector.summary()
+    selector.set_params(verbose=1).fit(frame, y)
+    assert capsys.readouterr().out.endswith(selector.summary() + "\n")
+    assert "Kept: 2 of 4 columns: <i>, d." in said(selector)
+    kept, every = (
+        cross_val_score(Ridge(), frame[c], y, cv=3) for c in (["<i>", "d"], frame.columns)
+    )
+    shown = re.search(r"Gain: (\S+) ± \S+ over keeping all 4 \((\S+)", said(selector)).groups()
+    assert list(map(float, shown)) == pytest.approx([(kept - every).mean(), every.mean()], abs=1e-3)
+    assert Tags(selector._repr_html_().split("<style>")[0]).names == {
+        "div",
+        "table",
+        "tr",
+        "td",
+        "b",
+    }
+
+
+def test_every_documented_stop_reason_has_its_words():
+    search = made_up(HILL_SPACE, lambda a, b: a, 2)
+    entries = (
+        re.search(r"stop_reason_ :.*\n.*", c.__doc__)[0] for c in (GWOSearchCV, GWOFeatureSelector)
+    )
+    reasons = set(re.findall(r'"(\w+)"', " ".join(entries)))
+    texts = set()
+    for reason in reasons:
+        search.stop_reason_ = reason
+        texts.add(search.summary())
+    assert len(texts) == len(reasons) >= 7

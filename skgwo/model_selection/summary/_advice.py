@@ -122,8 +122,9 @@ def _step(estimator: Any, path: str, params: Mapping[str, Any]) -> Any:
 def prefer_faster(table: Candidates, best: int) -> Iterator[str]:
     """Name a candidate that is level with the best, and predicts several times faster."""
     seconds, spread = table.columns["mean_score_time"], table.columns["std_score_time"]
-    usual = seconds[best] - spread[best]  # one slow fold may be the machine's fault
-    faster = [row for row in table.level_with(best) if 0 < _TIMES_FASTER * seconds[row] <= usual]
+    usual = seconds[best] - 2 * spread[best]  # uneven times come of a busy machine
+    slowest = _TIMES_FASTER * (seconds + spread)
+    faster = [row for row in table.level_with(best) if 0 < slowest[row] <= usual]
     if faster and usual >= _LEAST_SECONDS:
         row, ours = min(faster, key=seconds.__getitem__), table.params[best]
         changed = {

@@ -124,7 +124,7 @@ def _gain_text(search: Any, table: Candidates, best: int) -> str | None:
     if (twin := next(twins, None)) is None:
         return f"unknown, since it was never tried on as many rows as {rival}."
     if twin == own:
-        return f"none: the best are {rival}."
+        return f"none: nothing beat {rival}."
     shared = np.isfinite(table.folds[own])
     text = words.gain_text(table.folds[twin, shared], table.folds[own, shared], rival)
     if not shared.all():
@@ -159,7 +159,7 @@ def _spent_text(search: Any, table: Candidates, fit_seconds: float, seconds: flo
     text = f"{words.tried_text(table, 'candidate')} took {words.duration(fit_seconds)}"
     if seconds is not None:
         # Several workers, or an earlier run that left a checkpoint, can make it the larger.
-        text = f"{words.duration(seconds)}. The {text}{' in sum' if fit_seconds > seconds else ''}"
+        text = f"{words.duration(seconds)} in all; {text}{' in sum' * bool(fit_seconds > seconds)}"
     if hasattr(search, "refit_time_"):
         return f"{text}, and the refit {words.duration(search.refit_time_)}."
     return f"{text}. Nothing was refitted."
