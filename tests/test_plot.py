@@ -52,6 +52,12 @@ def test_parameters_get_log_linear_and_category_axes():
         plot.parameters(search, ["bb"])
 
 
+def test_parameters_show_dropped_candidates_below_the_best(raced):
+    [crosses] = [line for line in plot.parameters(raced, "a")[0].lines if line.get_marker() == "x"]
+    assert len(crosses.get_ydata()) == raced.cv_results_["dropped"].sum()
+    assert (crosses.get_ydata() < raced.best_score_).all()
+
+
 def test_subset_sizes(selector):
     line = plot.subset_sizes(selector).lines[0]
     assert_array_equal(line.get_ydata(), selector.best_by_size_["mean_test_score"])

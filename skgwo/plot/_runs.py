@@ -101,7 +101,8 @@ def parameters(
 
     Each axis has the scale on which the search space is even, linear or logarithmic, and dashed
     lines show the space's bounds. Other values than numbers are shown as categories. A star marks
-    the best candidate. In a timed search, small dots were trained on fewer rows.
+    the best candidate. In a timed search, small dots were trained on fewer rows. A cross is a
+    candidate that racing dropped, at the score that its first folds suggest.
 
     Parameters
     ----------
@@ -137,6 +138,9 @@ def parameters(
         ranges = [branch[name] for branch in space if name in branch]
         places = _lay_out(panel, [table.params[row][name] for row in rows], ranges)
         dots = panel.scatter(places, scores[rows], c=rows, vmin=0, vmax=len(scores), s=areas[rows])
+        if (dropped := table.dropped[rows]).any():
+            estimates = table.expected_means[rows[dropped]]
+            panel.plot(places[dropped], estimates, "x", color="0.6", markersize=4, zorder=0)
         is_best = np.isin(rows, table.ranking[:1])
         _mark(panel, places[is_best], scores[rows[is_best]])
         panel.set(xlabel=name)

@@ -41,7 +41,7 @@ class Report:
         parts = ""
         if self.table:
             header = _row([_bold(name) for name in self.table[0]], f"1px solid {_FAINT}")
-            rows = [_row([escape(cell) for cell in row]) for row in self.table[1:]]
+            rows = [_row([_unbroken(cell) for cell in row]) for row in self.table[1:]]
             parts += _section(self.table_title, [header, *rows])
         if bars := list(self.bars.items())[:_MOST_BARS]:
             rows = [_row([escape(name), _bar(share), f"{share:.0%}"]) for name, share in bars]
@@ -57,6 +57,10 @@ class Report:
 
 def _bold(text: str) -> str:
     return f"<b>{escape(text)}</b>"
+
+
+def _unbroken(text: str) -> str:
+    return escape(text).replace(" ± ", "&nbsp;±&nbsp;")
 
 
 def _bar(share: float) -> str:
