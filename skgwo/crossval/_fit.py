@@ -74,7 +74,7 @@ class FitResult:
     #: For a model of rounds or trees: how many were made, and the number that was found best.
     n_rounds: int = 1
     best_rounds: int | None = None
-    #: For one that stopped early: the part of ``fit_time`` that came before its rounds.
+    #: For a booster: the part of ``fit_time`` that came before its rounds.
     setup_time: float = 0.0
 
     @property

@@ -21,9 +21,14 @@ if TYPE_CHECKING:
     from skgwo.crossval._search import Search
 
 # All of these are rough guesses.
-# The candidates that the first sample should leave time for, each on every fold. Models that
-# stop early need fewer, since they start well and their rounds are not searched.
-_CANDIDATES, _CANDIDATES_THAT_STOP = 30, 20
+# The candidates that the first sample should leave time for, each on every fold.
+_CANDIDATES = 30
+# Models that stop early start well, and small samples mislead them. So they get fewer candidates:
+# so many on every fold, and so many more on one.
+_FEW_CANDIDATES, _FEW_MORE = 5, 15
+# A round costs them little more on a few thousand rows than on one thousand. So their sample
+# is at least this large, or else shrinks the fold by at most this factor.
+_AMPLE_SAMPLE, _MOST_SHRINKING = 5000, 16
 # Where the number of folds is free, it leaves time for so many. More test rows than the second
 # number decide nothing, and fewer than the third decide by chance.
 _FEWEST_CANDIDATES, _MOST_TEST_ROWS, _FEWEST_TEST_ROWS = 12, 10_000, 1500
@@ -71,6 +76,8 @@ class TimedSearch:
             if self._problem.chooses_folds:
                 self._store.keep_folds(self._affordable_folds())
             size = growth.first_size(self._seconds_a_fit(self._store.n_folds))
+        if size and self._budget(size).allowance:
+            size = max(size, min(growth.fold_size // _MOST_SHRINKING, _AMPLE_SAMPLE, 4 * size))
         if size is None or self._stages.leaders(None):
             return None
         stored = self._stages.size_before(None) or 0
@@ -115,7 +122,9 @@ class TimedSearch:
 
     def _seconds_a_fit(self, n_folds: int) -> float:
         """Return what the baseline's fit should take on the first sample."""
-        n_fits = n_folds * (_CANDIDATES_THAT_STOP if self._budget(None).allowance else _CANDIDATES)
+        n_fits = n_folds * _CANDIDATES
+        if self._budget(None).allowance:
+            n_fits = n_folds * _FEW_CANDIDATES + _FEW_MORE
         # However many workers there are, the strategy learns only from fits that have ended.
         in_a_row = max(n_fits / self._search.evaluator.n_workers(), _FEWEST_CANDIDATES)
         return self._deadline.seconds / in_a_row
@@ -126,7 +135,8 @@ class TimedSearch:
         """Search on samples of one size. Tell whether the space ran out."""
         space, first = self._search.space, self._search.first
         if smaller := self._stages.size_before(size):
-            first = [(c, space.point_of(c)) for c in self._stages.promoted(smaller)]
+            untried = [entry for entry in first if not self._store.rows_of(entry[0])]
+            first = [(c, space.point_of(c)) for c in self._stages.promoted(smaller)] + untried
         budget = self._budget(size)
         if size and not is_last:
             is_futile = partial(self._stages.is_too_small, size)

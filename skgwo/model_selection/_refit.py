@@ -42,7 +42,7 @@ class Refit:
 def refit_cost(search: Search, row: CandidateRecord) -> RefitCost:
     """Forecast what a row's refit takes. A model without rounds counts as one round."""
     size, ratio = row.size or search.growth.fold_size, search.rows_ratio(row.size)
-    if (rounds := _rounds_of(search, row)) and rounds.stops_early:
+    if any(fit.setup_time for fit in row.fits.values()):
         return RefitCost.of_booster(row, size, ratio)
     return RefitCost(0.0, search.growth.seconds_a_round(row, size * ratio))
 

@@ -143,7 +143,10 @@ class TimeBudget(Budget):
         if self.ends_fits and not row.fits and left > 0:
             # Until there is a result, a slow fit may only be a worker that is warming up.
             limit = max(self.most_seconds_a_fit(best, None), left / (4 if best else 2))
-        return replace(task, allowance=self.allowance, limit=limit and max(limit, _SHORTEST_LIMIT))
+        allowance = self.allowance
+        if allowance and allowance.seconds and best:  # it must not eat into the refit's time
+            allowance = allowance._replace(seconds=min(allowance.seconds, left))
+        return replace(task, allowance=allowance, limit=limit and max(limit, _SHORTEST_LIMIT))
 
     def is_scouting(self, n_tried: int) -> bool:
         return n_tried < _SCOUTS and self.share_used < _SCOUTING_SHARE

@@ -17,6 +17,8 @@ QUICK_RATE, _SLOWEST_RATE, _QUICKEST_RATE = 0.1, 0.01, 0.2
 _MOST_ROUNDS, _MOST_TREES = 2000, 500
 # What an untuned model has. A refit gets time for so many, if it can.
 _USUAL_COUNT = 100
+# Fewer rounds than this tell nothing about a candidate. A rough guess.
+_FEWEST_IN_A_FOLD = 20
 # A forest is searched with as many trees as make this many rows in all. A rough guess.
 _ROWS_IN_ALL_TREES = 100_000
 # The best rounds and leaves grow with these powers of the rows. On seven data sets,
@@ -127,10 +129,10 @@ class Rounds:
 
     def allowance(self, cost: RefitCost, rows_ratio: float, max_time: float) -> Allowance:
         """Let a fit have the rounds that its refit will have time for, so that it scores alike."""
-        n_rounds = cost.rounds_in(_REFIT_SHARE * max_time) / rows_ratio**_ROUNDS_POWER
-        n_rounds *= _QUICKEST_RATE / QUICK_RATE if self.rate_name else 1
-        n_rounds = np.clip(n_rounds, self.adapter.fewest_rounds, None)
-        return Allowance(_FIT_SHARE * max_time, int(min(n_rounds, self.counts[-1])))
+        in_refit = max(cost.rounds_in(_REFIT_SHARE * max_time), self.adapter.fewest_rounds)
+        in_refit *= _QUICKEST_RATE / QUICK_RATE if self.rate_name else 1
+        n_rounds = np.clip(in_refit / rows_ratio**_ROUNDS_POWER, _FEWEST_IN_A_FOLD, self.counts[-1])
+        return Allowance(_FIT_SHARE * max_time, int(n_rounds))
 
     def _nearest(self, count: float) -> int:
         place = bisect_left(self.counts, count)

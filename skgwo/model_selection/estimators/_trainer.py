@@ -1,5 +1,6 @@
 """Fitting a model whose rounds or trees are "auto": on a fold, and on all the rows."""
 
+import time
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -50,9 +51,7 @@ class RoundsTrainer(Trainer):
 
     def train(self, model: Any, task: FitTask, train: Data, test: Data) -> Trained:
         if (rounds := self.rounds_of(task.candidate)) is None:
-            train.fit(model)
-            given = self._rounds(model, list(self.allowed))  # so that all rows time a round alike
-            return Trained(model, int((given and model.get_params().get(given.count_name)) or 1))
+            return self._fit_as_given(model, train)
         if rounds.stops_early:
             return self._stop_early(model, rounds, task, train, test)
         count = rounds.few_trees(self.n_rows)
@@ -86,6 +85,17 @@ class RoundsTrainer(Trainer):
             self.allowed.get(name),
             is_in_place and adapter.can_stop_in_time(inner),
         )
+
+    def _fit_as_given(self, model: Any, train: Data) -> Trained:
+        """Fit a candidate that has its own count, and time it like those that find theirs."""
+        rounds, began = self._rounds(model, list(self.allowed)), time.monotonic()
+        if rounds is None or not (rounds.stops_early and locate(model).is_in_place):
+            train.fit(model)
+            return Trained(model, int((rounds and model.get_params().get(rounds.count_name)) or 1))
+        inner, reached, _ = reach(model, train)
+        setup_time = time.monotonic() - began
+        reached.fit(inner)
+        return Trained(model, int(model.get_params()[rounds.count_name]), None, setup_time)
 
     def _stop_early(
         self, model: Any, rounds: Rounds, task: FitTask, train: Data, test: Data
