@@ -65,6 +65,12 @@ class Evaluator:
                 scheduler.record(outcome.key, self._result_of(outcome))
         scheduler.close()
 
+    def start_workers(self) -> None:
+        """Have the workers start and load the data side by side, and not each when it is needed."""
+        tasks = (Task(number, callable) for number in range(self.n_workers()))  # any quick call
+        with Dispatcher(self._workers, lambda _: next(tasks, None)) as outcomes:
+            list(outcomes)
+
     def fit_one(self, task: FitTask) -> FitResult:
         """Make one fit while nothing else runs. scikit-learn's callbacks do not hear of it."""
         waiting = iter([self._for_worker(task, None)])

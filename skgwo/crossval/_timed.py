@@ -47,6 +47,8 @@ class TimedSearch:
         self._deadline, self._growth = search.options.deadline, search.growth
         self._stages = Stages(search.store, search.problem.baseline)
         self._was_late = False
+        #: The time that there is once the workers have started.
+        self._seconds = self._deadline.left
 
     def run(self) -> None:
         monitor, size = self._search.monitor, self._first_size()
@@ -86,7 +88,9 @@ class TimedSearch:
     def _time_baseline(self) -> None:
         """Fit the baseline on more and more rows, until it is clear how many are affordable."""
         growth, size = self._growth, SMALLEST_SAMPLE // 2
-        until = self._deadline.left - _PROBING_SHARE * self._deadline.seconds
+        self._search.evaluator.start_workers()
+        self._seconds = self._deadline.left
+        until = (1 - _PROBING_SHARE) * self._seconds
         while 0 < size < growth.fold_size and self._deadline.left > 0:
             row, fit = self._probe(self._problem.baseline, 0, size)
             if fit.status in (Status.OK, Status.ENDED):
@@ -127,7 +131,7 @@ class TimedSearch:
             n_fits = n_folds * _FEW_CANDIDATES + _FEW_MORE
         # However many workers there are, the strategy learns only from fits that have ended.
         in_a_row = max(n_fits / self._search.evaluator.n_workers(), _FEWEST_CANDIDATES)
-        return self._deadline.seconds / in_a_row
+        return self._seconds / in_a_row
 
     # The stages
 

@@ -11,9 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import loguniform, randint
 from sklearn.base import clone
 from sklearn.datasets import make_friedman1
+from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.metrics import get_scorer
 from sklearn.tree import DecisionTreeRegressor
-from support import outcome
+from support import CLOCK, outcome
 
 from skgwo import GWOSearchCV
 
@@ -57,13 +58,14 @@ OPTIONS = {
 }
 # Starting processes takes seconds, so these meet all the others at once.
 NEED_PROCESSES = ("workers", "fit_timeout")
+IN_THIS_PROCESS = [name for name in OPTIONS if name not in NEED_PROCESSES]
 DEPEND_ON_THE_CLOCK = ("timed", "unbatched")
 # {options: why a rule fails whenever all of them are on}
 KNOWN_FAULTS = {}
 
 
 def cases():
-    quick = [name for name in OPTIONS if name not in NEED_PROCESSES]
+    quick = IN_THIS_PROCESS
     repeatable = [name for name in quick if name not in DEPEND_ON_THE_CLOCK]
     crowds = [list(OPTIONS), [*repeatable, *NEED_PROCESSES], ["unbatched", "racing", "workers"]]
     for names in [*itertools.combinations(quick, 2), *crowds]:
@@ -83,6 +85,39 @@ def test_the_rules_of_every_search(names, tmp_path):
     for name, rule in globals().items():
         if name.startswith("check_"):
             rule(search)
+
+
+class SlowTree(DecisionTreeRegressor):
+    def fit(self, X, y):
+        CLOCK.now += len(X) / 10
+        return super().fit(X, y)
+
+
+@pytest.mark.parametrize("name", IN_THIS_PROCESS)
+@pytest.mark.parametrize("feature", ["samples", "found rounds"])
+def test_each_option_with_samples_and_with_found_rounds(
+    feature, name, tmp_path, monkeypatch, clock
+):
+    monkeypatch.chdir(tmp_path)
+    arguments = {"n_iter": 3, "cv": 2, "random_state": 0} | OPTIONS[name]
+    if feature == "samples":
+        data = make_friedman1(3000, 5, random_state=0)
+        arguments |= {"n_iter": None, "max_time": 1200, "callback": None}
+        search = GWOSearchCV(SlowTree(random_state=0), SPACE, **arguments).fit(*data)
+        assert search.cv_results_["n_resources"].min() < 1500
+        assert clock.now <= 1200
+    else:
+        data, model = (X, y), GradientBoostingRegressor(learning_rate=0.8, random_state=0)
+        space = {"n_estimators": "auto", "max_depth": [1, 2, 3, 4]}
+        search = GWOSearchCV(model, space, **arguments).fit(*data)
+    results, best = search.cv_results_, search.best_index_
+    again = clone(search.estimator).set_params(**search.best_params_).fit(*data)
+    assert_array_equal(again.predict(X), search.best_estimator_.predict(X))
+    assert np.isfinite(fold_scores(search, best)).all()
+    assert results["params"][best].items() <= search.best_params_.items()
+    assert callable(search.refit) or results[f"rank_test_{metric(search)}"][best] == 1
+    assert search.constraint is None or all(map(search.constraint, results["params"]))
+    assert search.summary().startswith("GWOSearchCV for")
 
 
 def metric(search):

@@ -117,11 +117,8 @@ def test_loading_the_data_is_start_up_and_not_part_of_the_limit(tmp_path):
     with choose_workers(2, SlowToLoad()) as workers:
         workers.submit("key", lambda _: 1, limit=0)
         assert workers.wait(0.2) is None
-        assert workers.is_starting
         (tmp_path / "go").touch()
         assert workers.wait().key == "key"
-        assert not workers.is_starting
-        assert workers.startup_seconds > 0
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="others count mapped files as memory")

@@ -65,7 +65,6 @@ class Workers(ABC):
         self.size, self._payload = size, payload
         self._running: list[Job] = []
         self._replies: SimpleQueue[tuple[Job, Any]] = SimpleQueue()
-        self._longest_wait = 0.0
         self._n_done = 0
 
     def __enter__(self) -> Self:
@@ -84,19 +83,6 @@ class Workers(ABC):
     def n_busy(self) -> int:
         return len(self._running)
 
-    @property
-    def is_starting(self) -> bool:
-        """Whether some task, other than the backlog, waits for its worker to be ready."""
-        n_begun = sum(job.started < math.inf for job in self._running)
-        return n_begun < min(self.size, self.n_busy)
-
-    @property
-    def startup_seconds(self) -> float:
-        """The longest that a task has had to wait for its worker, up to now."""
-        now = time.monotonic()
-        waits = [min(now, job.started) - job.submitted for job in self._running]
-        return max([self._longest_wait, *waits])
-
     def submit(
         self, key: Any, call: Callable[[Any], Any], limit: float | None = None, alone: bool = False
     ) -> None:
@@ -112,7 +98,7 @@ class Workers(ABC):
             self._look_around()
             for job in self._running:
                 if job.seconds_left < 0 and not job.has_reply:
-                    self._remove(job)
+                    self._running.remove(job)
                     self._end(job)
                     return Outcome(job.key, timed_out=True, shared=job.shared)
             try:
@@ -124,7 +110,7 @@ class Workers(ABC):
                 continue
             if job not in self._running:
                 continue
-            self._remove(job)
+            self._running.remove(job)
             if outcome := self._collect(job, reply):
                 self._count_one_done()
                 return outcome
@@ -177,11 +163,6 @@ class Workers(ABC):
                 self._reply(job, error)
 
         threading.Thread(target=relay, daemon=True).start()
-
-    def _remove(self, job: Job) -> None:
-        self._running.remove(job)
-        if job.started < math.inf:
-            self._longest_wait = max(self._longest_wait, job.started - job.submitted)
 
     def _count_one_done(self) -> None:
         self._n_done += 1
