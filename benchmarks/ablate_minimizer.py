@@ -10,6 +10,7 @@ https://www.itl.nist.gov/div898/strd/nls/nls_main.shtml, and give their folder a
 import re
 import warnings
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
 from unittest import mock
@@ -123,13 +124,13 @@ def cec2022(number, seed, _):
     )
 
 
-def nist(number, seed, folder):
+def nist(number, seed, folder, **options):
     name, (model, boxes) = list(MODELS.items())[number // 2]
     text = (folder / f"{name}.dat").read_text()
     y, x = np.loadtxt(text.splitlines()[60:], unpack=True)[..., None]
     targets = float(re.search(r"Residual Sum of Squares:\s+(\S+)", text)[1]) * (1 + RELATIVE)
     return share_reached(
-        lambda b: ((y - model(b, x)) ** 2).sum(axis=0), boxes[number % 2], targets, seed
+        lambda b: ((y - model(b, x)) ** 2).sum(axis=0), boxes[number % 2], targets, seed, **options
     )
 
 
@@ -144,6 +145,7 @@ SUITES = {
     "BBOB, long": (long_bbob, 5),
     "CEC2022": (cec2022, 12),
     "NIST": (nist, 14),
+    "NIST, no polish": (partial(nist, polish=False), 14),
     "Real-world": (real_world, 22),
 }
 
@@ -176,7 +178,7 @@ if __name__ == "__main__":
     cases = [
         (suite, number, 41 + seed, args.nist)
         for suite, (_, size) in SUITES.items()
-        if args.nist or suite != "NIST"
+        if args.nist or not suite.startswith("NIST")
         for number in range(size)
         for seed in range(args.seeds)
     ]
