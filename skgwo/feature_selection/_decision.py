@@ -16,13 +16,13 @@ from skgwo.crossval import CandidateRecord
 from skgwo.feature_selection._rankings import NAMES
 from skgwo.feature_selection._space import Subset
 
-# Measured: one to five passes were alike, and none lost half a point.
+# Measured: one to five passes were alike, and no smoothing was half a point worse.
 _SMOOTHING_PASSES = 2
 # Shares of a curve's gain. The first is a rough guess. The second lies below the spread of the
 # measured runs on few rows, which was 0.05 or more unless every fold was perfect.
 _NEGLIGIBLE_SHARE, _NOISY_SHARE = 0.004, 0.04
-# The standard errors by which the search must lead. Measured: on new folds 1 did as well, and
-# 0.5 and 2 did worse. On its own folds, anything under 3 let losses through on few rows.
+# The standard errors by which the search must lead. Measured: on new folds 1 did as well, 0.5
+# let losses through, and 2 gave up gains. On its own folds, 2.5 let losses through on few rows.
 _ERRORS_ON_NEW_FOLDS, _ERRORS_ON_OWN_FOLDS = 1.25, 3.0
 # The sizes over which optimism is averaged. A rough guess.
 _NEAREST_SIZES = 3
@@ -90,7 +90,7 @@ class SizeCurve:
         # Smoothing moves a sharp peak towards larger sizes.
         while size and self._is_no_worse(scores[:, ranking, size - 1], scores[:, ranking, size]):
             size -= 1
-        # Measured: this gains half a point on two of the four such tasks, and loses one on one.
+        # Measured: no gain on average, but without it three of six such tasks lost to all columns.
         if (
             self.has_plenty_of_rows
             and np.isfinite(scores[:, ranking, -1]).all()

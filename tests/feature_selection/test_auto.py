@@ -293,6 +293,7 @@ def test_a_tie_at_a_perfect_score_on_few_rows_is_no_gain():
     X = rng.normal(size=(30, 200)) + 2.5 * np.outer(y, np.arange(200) < 100)
     fitted = selector(RidgeClassifier(), n_iter=48, cv=2).fit(X, y)
     assert (fitted.best_score_, fitted.stop_reason_, fitted.best_index_) == (1, "no_gain", 0)
+    assert "no subset clearly beat" in " ".join(fitted.summary().split())
     perfect = fitted.history_["mean_test_score"] == 1
     assert fitted.history_["n_features"][perfect].min() < fitted.support_.sum()
 
