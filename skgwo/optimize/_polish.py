@@ -15,8 +15,8 @@ from skgwo.optimize._minimization import Minimization
 
 # The numbers in this module are rough guesses. These are shares of the evaluations that are left.
 _DESCENT_SHARE, _INTEGER_SHARE, _RESTART_SHARE = 0.8, 0.1, 0.25
-# The evaluations for each dimension that descents from random points need. They earned nothing on
-# BBOB and CEC2022 with up to 250, and much on BBOB's weakly structured functions with 1,250.
+# The evaluations for each dimension that descents from random points need. On BBOB and CEC2022 they
+# showed no clear gain with up to 250, and a large one on weakly structured functions with 1,250.
 _RESTART_BUDGET = 400
 # So many descents in a row that end at the best point suggest that there is no other basin.
 _ONE_BASIN = 6
