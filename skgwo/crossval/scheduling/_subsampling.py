@@ -31,7 +31,9 @@ def extrapolate(known: Mapping[int, float], n_rows: float) -> float:
     last, seconds = sizes[-1], known[sizes[-1]]
     if n_rows <= last:
         return float(np.interp(n_rows, sizes, [known[size] for size in sizes]))
-    earlier = [size for size in sizes if size * _LEAST_STEP <= last]
+    # A slope between two near sizes is mostly the clock's noise, so a far one is preferred.
+    far, near = ([s for s in sizes if s * step <= last] for step in (2 * _LEAST_STEP, _LEAST_STEP))
+    earlier = far or near
     if not earlier or not seconds:
         return seconds * (n_rows / last) ** USUAL_POWER
     share_of_rows, share_of_time = earlier[-1] / last, known[earlier[-1]] / seconds

@@ -144,6 +144,8 @@ class TimeBudget(Budget):
             # Until there is a result, a slow fit may only be a worker that is warming up.
             limit = max(self.most_seconds_a_fit(best, None), left / (4 if best else 2))
         allowance = self.allowance
+        if limit and allowance and allowance.seconds:  # it should stop by itself before that
+            limit = max(limit, 2 * allowance.seconds)
         if allowance and allowance.seconds and best:  # it must not eat into the refit's time
             allowance = allowance._replace(seconds=min(allowance.seconds, left))
         return replace(task, allowance=allowance, limit=limit and max(limit, _SHORTEST_LIMIT))
