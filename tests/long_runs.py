@@ -4,9 +4,12 @@ import sys
 import time
 
 import numpy as np
+from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.linear_model import Ridge
 from sklearn.neighbors import KNeighborsRegressor
-from support import HILL_SPACE, HILL_X, Hill, bowl, hill_search, note_fit, outcome
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+from support import CLOCK, HILL_SPACE, HILL_X, Hill, bowl, hill_search, note_fit, outcome
 
 from skgwo import GWOFeatureSelector, GWOSearchCV, gwo_minimize
 
@@ -14,6 +17,7 @@ KINDS = ["search", "racing", "select", "minimize"]
 # The checkpoints in runs/samples belong to these data, estimators, spaces and functions.
 X = (np.arange(400).reshape(40, 10) ** 3 % 257 - 128) / 128
 y = X[:, 2] - X[:, 5] + (np.arange(40) ** 2 % 17 - 8) / 32
+MANY_X, MANY_Y = np.tile(X, (40, 1)), np.tile(y, 40) + (np.arange(1600) ** 2 % 23 - 11) / 8
 
 
 class Paced(Ridge):
@@ -39,6 +43,12 @@ class Fragile(Hill):
         return self
 
 
+class SlowStep(FunctionTransformer):
+    def fit(self, X, y=None):
+        CLOCK.now += len(X) / 50
+        return super().fit(X, y)
+
+
 def paced_bowl(x):
     note_fit(x.tobytes())
     time.sleep(0.001)
@@ -62,6 +72,14 @@ def ensemble_search(**options):
 
 def failing_search(**options):
     return hill_search(estimator=Fragile(fail_above=0.7), n_iter=16, **options)
+
+
+def booster_search(**options):
+    """A timed search in a built-in space. By the tests' clock, its fits need samples."""
+    model = make_pipeline(
+        SlowStep(), GradientBoostingRegressor(max_depth=2, learning_rate=0.5, random_state=0)
+    )
+    return GWOSearchCV(model, **{"n_iter": None, "max_time": 150, "random_state": 0} | options)
 
 
 def run(kind, n_jobs=1, **options):

@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import signal
@@ -244,7 +245,7 @@ def test_a_full_disk_says_what_was_kept_and_can_be_resumed(path):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("strategy", ["auto", "gwo"])
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_the_samples_open_whole(version, kind, strategy, path):
     """The samples never change. Another strategy stands in for a later release's."""
     shutil.copy(Path(__file__).parent / "samples" / f"v{version}-{kind}.skgwo", path)
@@ -260,8 +261,22 @@ def test_the_samples_open_whole(version, kind, strategy, path):
     assert len(FITS) == 1  # the check for stale results
 
 
-def test_the_sample_with_an_ensemble_needs_only_its_refits(path):
-    shutil.copy(Path(__file__).parent / "samples" / "v2-ensemble.skgwo", path)
+def test_the_sample_of_a_timed_booster_keeps_its_rows_and_their_sizes(path, clock):
+    shutil.copy(Path(__file__).parent / "samples" / "v3-booster.skgwo", path)
+    stored = [json.loads(line[9:]) for line in path.read_text().splitlines()[1:]]
+    sizes = [record.get("size", 1280) for record in stored if "candidates" in record]
+    search = long_runs.booster_search(checkpoint=path, callback=lambda _: True)
+    results = search.fit(long_runs.MANY_X, long_runs.MANY_Y).cv_results_
+    assert results["n_resources"][: len(sizes)].tolist() == sizes
+    assert min(sizes) < 1280
+    for record in (record for record in stored if "fit" in record):
+        score = results[f"split{record['fold']}_test_score"][record["row"]]
+        assert score == record["fit"]["test_scores"]
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_the_sample_with_an_ensemble_needs_only_its_refits(version, path):
+    shutil.copy(Path(__file__).parent / "samples" / f"v{version}-ensemble.skgwo", path)
     search = long_runs.ensemble_search(checkpoint=path).fit(long_runs.X, long_runs.y)
     assert search.best_params_ == {"n_neighbors": 2, "p": 1}
     assert search.cv_results_["ensemble_weight"][0] > 0

@@ -55,8 +55,9 @@ TWO_CLASSES = np.where(y > 0, "high", "low")
         ),
     ],
 )
-def test_a_search_with_an_ensemble_averages_the_same_members(kind, target, vote):
-    search = load(f"ensemble-{kind}", "0.2.0")
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0"])
+def test_a_search_with_an_ensemble_averages_the_same_members(release, kind, target, vote):
+    search = load(f"ensemble-{kind}", release)
     weights, tried = search.cv_results_["ensemble_weight"], search.cv_results_["params"]
     rows = np.flatnonzero(weights)
     assert len(rows) == len(search.ensemble_.estimators_) > 1
@@ -72,6 +73,34 @@ def test_a_search_with_an_ensemble_averages_the_same_members(kind, target, vote)
     assert search.score(X, target) > 0.6
     assert "ensemble_size=3" in repr(search)
     assert search.fit(X, target).score(X, target) > 0.6
+
+
+def test_a_search_in_a_built_in_space_predicts_and_sums_itself_up():
+    search = load("search-built-in", "0.3.0")
+    assert_allclose(search.predict(X), Ridge(**search.best_params_).fit(X, y).predict(X))
+    assert "Gain:" in search.summary()
+    assert search.param_importances_ == {"alpha": 1.0}
+    assert clone(search).fit(X, y).best_params_ == pytest.approx(search.best_params_)
+
+
+def test_a_selector_keeps_its_columns_and_sums_itself_up():
+    selector = load("selector", "0.3.0")
+    assert_array_equal(
+        selector.transform(X), X[:, list(selector.history_["features"][selector.best_index_])]
+    )
+    assert selector.summary().startswith("GWOFeatureSelector")
+    assert selector.support_[[2, 5]].all()
+
+
+@pytest.mark.parametrize("name", ["adaptive", "guided"])
+def test_a_minimizer_of_this_release_goes_on(name):
+    opt = load(f"minimizer-{name}", "0.3.0")
+    before = opt.result
+    opt.tell(bowl(opt.asked_when_stored.T))
+    while not opt.done:
+        opt.tell(bowl(opt.ask().T))
+    assert opt.result.fun < min(before.fun, 0.05)
+    assert np.array_equal(opt.result.history[: len(before.history)], before.history)
 
 
 def test_a_selector_that_was_fitted_on_a_frame_with_gaps_keeps_frames():
