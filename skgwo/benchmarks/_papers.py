@@ -255,8 +255,8 @@ def _problem_name(row: Row) -> str:
 def _problem(name: str, row: Row, data_dir: str | os.PathLike[str] | None) -> Problem:
     problem = get_problem(name, data_dir=data_dir)
     if problem.scalable:
-        # REGWO's paper states none. GWO's column in Table 4 and I-GWO's in Table 6 fit 30.
-        return get_problem(name, int(row["dim"] or 30))
+        # REGWO's paper states none. More cells of its Table 6 fit 10 than 30, though some fit 30.
+        return get_problem(name, int(row["dim"] or (10 if row["table"] == "6" else 30)))
     return problem
 
 
