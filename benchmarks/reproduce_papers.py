@@ -37,7 +37,8 @@ def rerun(paper, number, runs, args):
         csv = args.folder / f"{paper.lower()}-{table.budget.pack_size}-wolves-seed-{seed}.csv"
         return Running(seed, 1 if args.small else args.workers, not args.small, csv)
 
-    cells = table.rerun(runs or table.runs, running(0))
+    name = paper.lower()
+    cells = table.rerun(runs.get(f"{name}:{number}", runs.get(name, table.runs)), running(0))
     return cells, table.passed_by_controls(cells, running(1))
 
 
@@ -81,10 +82,11 @@ def print_page(results, options):
 
 
 def paper_and_runs(text):
-    paper, _, runs = text.lower().partition("=")
-    if paper not in map(str.lower, TABLES) or not runs.isdecimal() or not int(runs):
-        raise argparse.ArgumentTypeError(f"give a paper and its runs, as in regwo=10; got {text!r}")
-    return paper, int(runs)
+    name, _, runs = text.lower().partition("=")
+    known = [f"{p}{t}".lower() for p, ts in TABLES.items() for t in ("", *(f":{n}" for n in ts))]
+    if name not in known or not runs.isdecimal() or not int(runs):
+        raise argparse.ArgumentTypeError(f"give runs as in regwo=10 or fe-gwo:7=5; got {text!r}")
+    return name, int(runs)
 
 
 if __name__ == "__main__":
@@ -95,7 +97,7 @@ if __name__ == "__main__":
         type=paper_and_runs,
         nargs="+",
         default=[],
-        metavar="PAPER=N",
+        metavar="PAPER[:TABLE]=N",
         help="default: each paper's own",
     )
     parser.add_argument("--workers", type=int, default=-1, help="default: all cores")
@@ -104,7 +106,7 @@ if __name__ == "__main__":
     args.folder.mkdir(parents=True, exist_ok=True)
     runs = {"vgwo": 2} if args.small else dict(args.runs)
     results = {
-        paper: {number: rerun(paper, number, runs.get(paper.lower()), args) for number in numbers}
+        paper: {number: rerun(paper, number, runs, args) for number in numbers}
         for paper, numbers in ({"VGWO": (6,)} if args.small else TABLES).items()
     }
     given = "".join(f"{paper}={n} " for paper, n in runs.items())
