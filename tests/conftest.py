@@ -1,4 +1,8 @@
+import os
 import time
+
+# Tests run side by side, and threads that wait for a core slow them down many times over.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import matplotlib
 import pytest

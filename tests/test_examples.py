@@ -67,6 +67,7 @@ def test_example(script, tmp_path):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p, "python")], ids=lambda page: page.stem
 )
+@pytest.mark.filterwarnings("ignore:max_time")  # a busy machine can make a few seconds too short
 def test_python_snippets(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     source = "\n".join(blocks(page, "python"))

@@ -1,10 +1,14 @@
 """What a search must know of a Dask cluster that Dask has no documented, stable call for."""
 
 import inspect
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from distributed import Adaptive, Client, SpecCluster, Status
+from distributed import Adaptive, Client, Nanny, SpecCluster, Status
+from distributed.deploy import Cluster
+
+_n_searches: dict[SpecCluster, int] = {}
 
 
 def describe_workers(client: Client) -> dict[str, dict[str, Any]]:
@@ -40,6 +44,31 @@ def has_crashed(client: Client, address: str, since: float) -> bool:
         if action in ("add-worker", "closing-worker"):
             gave_notice = action == "closing-worker"
     return False
+
+
+@contextmanager
+def waiting_for_restarts(cluster: SpecCluster) -> Iterator[None]:
+    """Keep a cluster from giving up on a worker that its nanny is about to restart.
+
+    It allows 15 seconds, which a busy machine can exceed, and only a global setting changes that.
+    """
+
+    def update(operation: str, address: Any) -> None:
+        details = cluster.scheduler_info["workers"][address] if operation == "remove" else {}
+        nanny = cluster.workers.get(details.get("name"))
+        is_restarting = isinstance(nanny, Nanny) and nanny.status == Status.running
+        (Cluster if is_restarting else type(cluster))._update_worker_status(
+            cluster, operation, address
+        )
+
+    _n_searches[cluster] = _n_searches.get(cluster, 0) + 1
+    vars(cluster)["_update_worker_status"] = update
+    try:
+        yield
+    finally:
+        _n_searches[cluster] -= 1
+        if not _n_searches[cluster]:
+            del vars(cluster)["_update_worker_status"], _n_searches[cluster]
 
 
 def reopen_workers(cluster: SpecCluster, names: Collection[object]) -> None:

@@ -28,6 +28,8 @@ from skgwo.model_selection.estimators import _sklearn_others
 from skgwo.model_selection.estimators._adapter import Stopper
 from skgwo.model_selection.estimators._nesting import locate
 
+# LightGBM 4.6 makes up names for an array's columns, and then warns that they are missing.
+pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names, but LGBM")
 X, y = make_friedman1(150, 5, noise=3, random_state=0)
 LABELS = (y > 14).astype(int)
 ONE_FOLD = [(np.arange(100), np.arange(100, 150))]

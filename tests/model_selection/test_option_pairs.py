@@ -88,9 +88,9 @@ def test_the_rules_of_every_search(names, tmp_path):
 
 
 class SlowTree(DecisionTreeRegressor):
-    def fit(self, X, y):
+    def fit(self, X, y, check_input=True):
         CLOCK.now += len(X) / 10
-        return super().fit(X, y)
+        return super().fit(X, y, check_input=check_input)
 
 
 @pytest.mark.parametrize("name", IN_THIS_PROCESS)

@@ -139,12 +139,12 @@ def test_a_worker_killed_mid_search_changes_nothing(client, tmp_path):
     with joblib.parallel_config("dask"):
         fitted = search(Fragile(), n_jobs=-1, callback=light_fuse).fit(np.array(X), y)
     assert outcome(fitted) == outcome(search(Ridge()).fit(X, y))
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=90)
     assert len(before - set(client.run(os.getpid).values())) == 1
 
 
 def test_a_task_that_is_given_up_within_its_limit_costs_no_restart(client, gate):
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=90)
     before, settings = client.nthreads(), repr(dask.config.config)
     with workers_of(client) as workers:
         workers.submit(None, gate.task(), limit=600)
@@ -156,7 +156,7 @@ def test_a_task_that_is_given_up_within_its_limit_costs_no_restart(client, gate)
 
 def test_a_limit_holds_after_another_search_ended_and_the_worker_comes_back(client):
     """The cluster closes a worker that is away for too long, which here is at once."""
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=90)
     before = set(client.nthreads())
     by_address = distributed.Client(client.scheduler.address, set_as_default=False)
     with by_address, workers_of(by_address) as workers:
@@ -183,7 +183,7 @@ def test_a_search_inside_a_task_keeps_its_timeout_and_its_own_worker(client, gat
                 workers.submit(None, lambda _: distributed.get_worker().address, limit=600)
             return distributed.get_worker().address, {workers.wait().value for _ in range(2)}
 
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=90)
     before = client.nthreads()
     _, nested = client.submit(fit, search(Ridge(), n_iter=3, fit_timeout=600), X, y).result()
     assert outcome(nested) == outcome(search(Ridge(), n_iter=3).fit(X, y))

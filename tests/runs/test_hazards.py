@@ -57,12 +57,14 @@ def test_on_dask_exactly_the_hazards_fail():
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with (
+        # The cluster would give up on a worker long before it has restarted.
+        pytest.importorskip("dask").config.set({"distributed.deploy.lost-worker-timeout": "10ms"}),
         distributed.LocalCluster(n_workers=2, processes=True, **options) as cluster,
         distributed.Client(cluster) as client,
         joblib.parallel_config("dask"),
     ):
         assert_exactly_the_hazards_fail(n_jobs=-1)
-        client.wait_for_workers(2)
+        client.wait_for_workers(2, timeout=90)
         assert not [key for key in client.who_has() if key.startswith(("skgwo", "_Opaque"))]
 
 

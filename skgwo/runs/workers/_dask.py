@@ -13,7 +13,7 @@ import uuid
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -29,6 +29,7 @@ from skgwo._compat.dask import (
     describe_workers,
     has_crashed,
     reopen_workers,
+    waiting_for_restarts,
 )
 from skgwo.runs.workers._base import Job, Outcome, Workers, note_traceback
 from skgwo.runs.workers._shared_data import pickled_size
@@ -139,6 +140,9 @@ class DaskWorkers(Workers):
     def _open(self) -> None:
         self._data = _Opaque(self._payload, pickled_size(self._payload) or 0)
         self._client.subscribe_topic(self._topic, _note_start)
+        self._patience = ExitStack()
+        if isinstance(self._cluster, LocalCluster):
+            self._patience.enter_context(waiting_for_restarts(self._cluster))
         self._retrieval = self._backend.retrieval_context()  # frees our thread, if we are a task
         self._retrieval.__enter__()
         if self._home:
@@ -146,7 +150,7 @@ class DaskWorkers(Workers):
 
     def _close(self, failed: bool) -> None:
         _searches_here.discard(self)
-        with suppress(Exception):  # the cluster may be going down
+        with self._patience, suppress(Exception):  # the cluster may be going down
             running = [attempt for attempt in self._abandoned if _is_pending(attempt.future)]
             for attempt in running:
                 if failed:  # this process may be about to end, and then nobody would watch it
