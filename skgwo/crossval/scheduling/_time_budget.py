@@ -146,8 +146,10 @@ class TimeBudget(Budget):
         allowance = self.allowance
         if limit and allowance and allowance.seconds:  # it should stop by itself before that
             limit = max(limit, 2 * allowance.seconds)
-        if allowance and allowance.seconds and best:  # it must not eat into the refit's time
-            allowance = allowance._replace(seconds=min(allowance.seconds, left))
+        if allowance and allowance.seconds and best:
+            # Better fewer rounds than a row that lacks time for its other folds, or for its refit.
+            turns = math.ceil(len(row.missing) / self.workload.n_workers())
+            allowance = allowance._replace(seconds=min(allowance.seconds, left / (1.5 * turns)))
         return replace(task, allowance=allowance, limit=limit and max(limit, _SHORTEST_LIMIT))
 
     def is_scouting(self, n_tried: int) -> bool:
