@@ -11,7 +11,7 @@ from sklearn.datasets import make_classification, make_regression
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.exceptions import FitFailedWarning
 from sklearn.kernel_ridge import KernelRidge
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import Ridge, RidgeClassifier
 from sklearn.model_selection import GridSearchCV, GroupKFold, TimeSeriesSplit
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
@@ -143,8 +143,7 @@ def test_samples_of_any_kind_of_data(form):
     if form == "kernel":
         X, model = X @ X.T, slowed(KernelRidge)(kernel="precomputed")
     elif form == "rare class":
-        y, space, scoring = y > np.sort(y)[-7], {"C": loguniform(0.01, 10)}, "roc_auc"
-        model = slowed(LogisticRegression)()
+        y, model, scoring = y > np.sort(y)[-7], slowed(RidgeClassifier)(), "roc_auc"
     else:
         X = form(X)
     search = timed(model, space, scoring=scoring, error_score="raise").fit(X, y)

@@ -1,7 +1,7 @@
 """scikit-learn's SVMs, nearest neighbours, linear models and neural networks."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 from scipy.stats import loguniform, uniform
 from sklearn.base import is_classifier
@@ -58,9 +58,12 @@ class NearestNeighbours(Adapter):
 
 class LogisticRegression(Adapter):
     classes = ("sklearn", "LogisticRegression")
+    aliases: ClassVar = {"alpha": ("C",)}
 
     def space(self, model: Any, scale: Callable[[], DataScale]) -> Space:
         given = model.get_params()
+        if "alpha" in given:  # from scikit-learn 1.10, in place of 1 / C
+            return {"alpha": _around(scale().variance, 1e3, 1e3, 1)}
         has_penalty = "C" in given and given.get("penalty", "l2") is not None
         return {"C": _around(1 / scale().variance, 1e3, 1e3, 1)} if has_penalty else {}
 
