@@ -257,6 +257,23 @@ def test_one_fold_several_metrics_and_a_callable_refit():
     assert re.search(r"Best: a=3 \(row \d, chosen by refit\)", said(search))
 
 
+def test_own_settings_that_refit_prefers_are_not_called_unbeaten():
+    def worst(results):
+        return results["mean_test_score"].argmin()
+
+    search = GWOSearchCV(Ridge(alpha=1e6), {"alpha": [1, 1e6]}, n_iter=2, cv=2, refit=worst)
+    assert "Gain: none: it kept the model's own settings" in said(search.fit(X, y))
+
+
+def test_a_space_smaller_than_n_iter_is_said_to_be_used_up():
+    with pytest.warns(UserWarning, match="smaller than n_iter"):
+        search = hill_search({"a": [1, 2, 3]}, max_time=1e4).fit(HILL_X)
+    assert "no new candidate was left" in said(search)
+    assert "n_iter" not in said(search)
+    selector = GWOFeatureSelector(Ridge(), cv=2, size_penalty=0).fit(X[:, :2], y)
+    assert "no new subset was left" in said(selector)
+
+
 def test_a_faster_candidate_must_be_level_with_the_best():
     params = [{"a": 1}, {"a": 2}, {"a": 3}]
     search = made_up(

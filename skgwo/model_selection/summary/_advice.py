@@ -15,7 +15,13 @@ from skgwo.model_selection.space._axes import identity
 from skgwo.model_selection.summary._candidates import Candidates
 from skgwo.model_selection.summary._importances import Scale, ScoreModel
 from skgwo.model_selection.summary._ranges import Range, is_number
-from skgwo.model_selection.summary._wording import count, duration, setting_text, value_text
+from skgwo.model_selection.summary._wording import (
+    count,
+    duration,
+    setting_text,
+    stop_reason,
+    value_text,
+)
 
 # The share of a range that is its end, and the standard errors by which the score must rise
 # across it. Both were chosen on the first five tasks of benchmarks/measure_advice.py.
@@ -138,10 +144,10 @@ def prefer_faster(table: Candidates, best: int) -> Iterator[str]:
         )
 
 
-def use_the_time(fitted: Any, seconds: float) -> Iterator[str]:
+def use_the_time(fitted: Any, table: Candidates, seconds: float) -> Iterator[str]:
     """Say so if ``n_iter`` ended a search long before its ``max_time``."""
-    limit = fitted.max_time
-    if fitted.stop_reason_ == "n_iter" and limit and seconds < _TIME_UNUSED * limit < math.inf:
+    limit, reason = fitted.max_time, stop_reason(fitted, table)
+    if reason == "n_iter" and limit and seconds < _TIME_UNUSED * limit < math.inf:
         yield (
             f"it used {duration(seconds)} of max_time={limit:g}. Set n_iter=None to search for "
             "all of that time."

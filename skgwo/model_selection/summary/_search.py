@@ -65,13 +65,13 @@ def report_search(search: Any) -> Report:
     fit_seconds, seconds = table.seconds.sum(), facts_of(search).seconds
     lines += [
         ("Spent", _spent_text(search, table, fit_seconds, seconds)),
-        ("Stopped", words.stop_text(search, "candidate")),
+        ("Stopped", words.stop_text(search, table, "candidate")),
         ("Mattered", _importance_text(model)),
     ]
     tips = [
         *advice.widen_ranges(model, search),
         *faster,
-        *advice.use_the_time(search, fit_seconds if seconds is None else seconds),
+        *advice.use_the_time(search, table, fit_seconds if seconds is None else seconds),
         *advice.avoid_failures(table, facts_of(search).commonest_error),
     ]
     if model.all_tie:
@@ -92,7 +92,7 @@ def _result_lines(search: Any, table: Candidates, best: int) -> Iterator[tuple[s
     yield "Best", f"{words.setting_text(params) or 'no parameter set'} (row {best}{chooser})"
     score = words.score_text(search, table, best)
     if table.sizes.any():
-        score += f" It was trained on {words.count(table.sizes[best], 'row')}."
+        score += f" For that it was trained on {words.count(table.sizes[best], 'row')}."
     if level := len(table.level_with(best)):
         score += f" The folds cannot tell it from {words.count(level, 'other candidate')}."
     if facts_of(search).stops_early:
@@ -124,7 +124,8 @@ def _gain_text(search: Any, table: Candidates, best: int) -> str | None:
     if (twin := next(twins, None)) is None:
         return f"unknown, since it was never tried on as many rows as {rival}."
     if twin == own:
-        return f"none: nothing beat {rival}."
+        is_beaten = table.means[same_size].max() > table.means[own]
+        return f"none: {'it kept' if is_beaten else 'nothing beat'} {rival}."
     shared = np.isfinite(table.folds[own])
     text = words.gain_text(table.folds[twin, shared], table.folds[own, shared], rival)
     if not shared.all():
@@ -149,7 +150,8 @@ def _ensemble_lines(search: Any, table: Candidates) -> Iterator[tuple[str, str]]
         weights = table.columns["ensemble_weight"]
         members = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         if len(members) == 1:
-            yield "Ensemble", f"predict uses row {members[0]} alone, since no average beat it."
+            reason = "no clearly better average was found"
+            yield "Ensemble", f"predict uses row {members[0]} alone, since {reason}."
             return
         shares = ", ".join(f"{row} ({weights[row] / weights.sum():.0%})" for row in members)
         yield "Ensemble", f"predict averages rows {shares}. The score above is one model's."

@@ -45,7 +45,7 @@ def report_selection(selector: Any) -> Report:
         ("Score", words.score_text(selector, table, best) + optimism * (not support.all())),
         ("Gain", _gain_text(selector, table)),
         ("Spent", f"{spent}{ranked}."),
-        ("Stopped", words.stop_text(selector, "subset")),
+        ("Stopped", words.stop_text(selector, table, "subset")),
     ]
     shares = getattr(selector, "feature_frequencies_", np.zeros(len(support)))
     frequent = np.lexsort((~support, -shares))[: np.count_nonzero(shares)]

@@ -78,7 +78,13 @@ def tried_text(table: Candidates, noun: str) -> str:
     return f"{text} ({notes})" if notes else text
 
 
-def stop_text(fitted: Any, noun: str) -> str:
+def stop_reason(fitted: Any, table: Candidates) -> str:
+    """Return ``stop_reason_``, which is also "n_iter" if the whole space was smaller than that."""
+    is_short = fitted.stop_reason_ == "n_iter" and len(table) < (fitted.n_iter or 0)
+    return "exhausted" if is_short else fitted.stop_reason_
+
+
+def stop_text(fitted: Any, table: Candidates, noun: str) -> str:
     return {
         "n_iter": f"at its limit of n_iter={fitted.n_iter} {noun}s.",
         "max_time": f"at its time limit, max_time={value_text(fitted.max_time)}.",
@@ -87,7 +93,7 @@ def stop_text(fitted: Any, noun: str) -> str:
         "callback": "when the callback asked it to.",
         "exhausted": f"when no new {noun} was left to try.",
         "interrupted": f"it was interrupted; these are the {noun}s that had finished.",
-    }[fitted.stop_reason_]
+    }[stop_reason(fitted, table)]
 
 
 def title_text(fitted: Any) -> str:
