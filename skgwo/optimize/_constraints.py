@@ -32,11 +32,12 @@ class Constraints:
         self.parts = [_limits(constraint, dim) for constraint in self.given]
         self.equality = np.zeros(0, bool)  # known once the functions have been called
         self._components: list[tuple[int, Array]] = []
+        self._targets: Array | float = 0.0  # the size of each column's limit
         self._largest: Array | float = 0.0  # of each column's limit and finite excesses
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         given = [NonlinearConstraint(*part[:3]) for part in state["parts"]]
-        later = {"_components": [], "given": given, "_largest": 0.0}
+        later = {"_components": [], "given": given, "_targets": 0.0, "_largest": 0.0}
         vars(self).update(later | state)  # what older pickles lack
 
     def __bool__(self) -> bool:
@@ -61,7 +62,8 @@ class Constraints:
             targets += [np.abs(high[above]), np.abs(low[below])]
             components.append((len(low), np.append(above.nonzero(), below.nonzero())))
         self.equality, self._components = np.concatenate(equality), components
-        self._largest = np.fmax(self._largest, np.concatenate(targets))
+        self._targets = np.concatenate(targets)
+        self._largest = np.fmax(self._largest, self._targets)
         return np.hstack(columns)
 
     def violations(self, excess: Array, tolerance: Array | float = _ABSOLUTE_TOLERANCE) -> Array:
@@ -85,8 +87,11 @@ class Constraints:
             nudged = self.excess(_nudged(x[near], box), vectorized)
             with np.errstate(invalid="ignore"):
                 change = np.nan_to_num(np.abs(nudged - excess[near]), posinf=0.0)
-            # An equality among integers does not change, but can still be off by rounding.
-            tolerance[near] = np.where(change > 0, change, _ROUNDING * self._largest)
+            # An equality among integers does not change, but can still be off by rounding. The
+            # cap keeps a vast value elsewhere in the box from excusing a real miss.
+            cap = np.maximum(_ABSOLUTE_TOLERANCE, _ROUNDING * self._targets)
+            rounding = np.minimum(_ROUNDING * self._largest, cap)
+            tolerance[near] = np.where(change > 0, change, rounding)
         return tolerance
 
     def by_constraint(self, violations: Array) -> list[Array]:

@@ -149,6 +149,22 @@ def test_an_equality_among_integers_may_be_off_by_rounding():
     assert (result.x.tolist(), result.maxcv) == ([1, 1], 0)
 
 
+@pytest.mark.parametrize(
+    ("rule", "integrality"),
+    [
+        (lambda x: 2.0 ** x[0], True),
+        (lambda x: 1e20 if x[0] > 50 else x[0] + 58, True),
+        (lambda x: 2.0 ** max(x[0], 1), False),
+    ],
+    ids=["steep", "penalty", "flat"],
+)
+def test_a_vast_value_elsewhere_does_not_excuse_a_missed_equality(rule, integrality):
+    options = {"constraints": NonlinearConstraint(rule, 64, 64), "integrality": integrality}
+    result = gwo_minimize(lambda x: x[0], [(0, 64)], maxfev=400, rng=0, **options)
+    assert result.success
+    assert result.x[0] == pytest.approx(6)
+
+
 def test_a_paper_preset_keeps_its_absolute_tolerance():
     tiny = LinearConstraint([[1e-7] * 3], 0, 0)
     assert gwo_minimize(bowl, BOX, constraints=tiny, strategy="gwo", maxiter=30, rng=0).fun < 0.1
