@@ -315,7 +315,8 @@ class Descent:
             raise Enough
         slopes = self._differences(unit, here)
         if self._last is not None and self._dense:
-            self._learn_curvature(unit - self._last[0], slopes[0] - self._last[1][0])
+            with np.errstate(over="ignore", invalid="ignore"):
+                self._learn_curvature(unit - self._last[0], slopes[0] - self._last[1][0])
         self._values, self._last = {unit.tobytes(): here}, (unit.copy(), slopes)
         return slopes
 
@@ -334,7 +335,11 @@ class Descent:
         rises = changes[: len(unit)]
         if self._central:
             rises[interior] = (rises[interior] - changes[len(unit) :]) / 2
-        return (rises.T / steps) @ axes.T
+        with np.errstate(over="ignore", invalid="ignore"):
+            slopes = (rises.T / steps) @ axes.T
+        if not np.isfinite(slopes).all():  # as at the edge of a penalty of 1e300
+            raise Enough
+        return slopes
 
     def _has_stalled(self) -> bool:
         recent = self.trail[-_STALL_ITERATIONS:]
@@ -370,6 +375,8 @@ class Descent:
         if move @ expected > 0:
             self._curvature += np.outer(change / bend, change)
             self._curvature -= np.outer(expected / (move @ expected), expected)
+        if not np.isfinite(self._curvature).all():  # eigh would raise
+            self._curvature = None
 
 
 def movable(box: Box) -> Array:

@@ -70,3 +70,16 @@ def test_descents_from_random_points_find_a_basin_off_the_trend():
 
     options = {"maxfev": 10_500, "f_target": -0.999, "vectorized": True}
     assert all(gwo_minimize(two_bowls, [(-5, 5)] * 3, rng=s, **options).success for s in range(3))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("fun", "good"),
+    [
+        (lambda x: 1e300 * np.sin(1e3 * x).mean(), -0.9e300),
+        (lambda x: np.finfo(float).max if x[0] + x[1] < 1 else x @ x, 0.7),
+    ],
+    ids=["curvature", "slope"],
+)
+def test_derivatives_that_overflow_do_not_end_the_run(fun, good):
+    assert gwo_minimize(fun, [(-5, 5)] * 3, maxfev=800, rng=0).fun < good
