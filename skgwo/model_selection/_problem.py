@@ -171,7 +171,10 @@ class TuningProblem(SearchProblem):
         )
 
     def rows_to_fit_again(self, stored: list[CandidateRecord]) -> list[CandidateRecord]:
-        return self.ensemble.rows_to_fit_again(stored) if self.ensemble else []
+        rows = self.ensemble.rows_to_fit_again(stored) if self.ensemble else []
+        # A row's scores are lost to this run unless it has the time to make them again.
+        seconds = self._options.deadline.left / 2 if self._options.timed else math.inf
+        return rows[: np.searchsorted(np.cumsum([row.seconds for row in rows]), seconds)]
 
     def take_in(self, rows: list[CandidateRecord]) -> None:
         if self.ensemble:

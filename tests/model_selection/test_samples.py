@@ -254,3 +254,10 @@ def test_a_sample_that_fails_on_one_fold_costs_neither_the_deadline_nor_the_gain
     search = timed(Picky(cost=0.5), {"a": [0.3, 0.6]}, max_time).fit(ROWS)
     assert search.best_params_ == {"a": 0.3}
     assert CLOCK.now <= max_time
+
+
+def test_a_short_resume_with_a_new_ensemble_keeps_the_best_row(tmp_path):
+    X, y = make_regression(300, 4, noise=50, random_state=0)
+    search = timed(slowed(Ridge)(), {"alpha": loguniform(1, 1e3)}, checkpoint=tmp_path / "run")
+    best = clone(search).fit(X, y).best_score_
+    assert search.set_params(max_time=12, ensemble_size=3).fit(X, y).best_score_ == best

@@ -46,7 +46,7 @@ def test_searches_work_after_an_interrupt_when_idle_and_in_mid_search(kernel):
         """Return the name of the cell's error, if any. Press stop when it prints so."""
 
         def watch(message):
-            if "stop" in message["content"].get("text", ""):
+            if message["content"].get("text", "").startswith("stop"):
                 kernel.interrupt_kernel()
 
         reply = client.execute_interactive(

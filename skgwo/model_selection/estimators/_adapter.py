@@ -18,6 +18,9 @@ Space: TypeAlias = dict[str, Any]
 
 #: The exceptions with which libraries refuse a setting, where those are no ValueError.
 SETTING_ERRORS = {"CatBoostError", "LightGBMError"}
+# The second part of a warm start cannot be stopped, so it gets a margin. Without one, the latest of
+# 32 searches of HistGradientBoosting took 1.12 times its time.
+_LATER_ROUNDS = 1.15
 
 
 @dataclass(frozen=True)
@@ -189,7 +192,7 @@ class RoundsAdapter(Adapter):
         count, began = counts[max(0, bisect_right(counts, counts[-1] / 8) - 1)], time.monotonic()
         model.set_params(**{self.count_name: count}).fit(*data.arguments, **data.params)
         has_stopped = getattr(model, "n_iter_", count) < count  # by a rule of its own
-        final = stopper.reachable(count, (time.monotonic() - began) / count)
+        final = stopper.reachable(count, _LATER_ROUNDS * (time.monotonic() - began) / count)
         if final > count and not has_stopped:
             model.set_params(**{self.count_name: final}, warm_start=True)
             model.fit(*data.arguments, **data.params).set_params(warm_start=had_warm_start)
