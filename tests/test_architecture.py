@@ -6,6 +6,8 @@ import sys
 from pathlib import Path
 
 import pytest
+from sklearn.datasets import load_iris
+from sklearn.tree import DecisionTreeClassifier
 
 import skgwo
 from skgwo._compat.pickles import MOVED
@@ -159,6 +161,24 @@ def test_the_public_interface_is_pinned():
     """Released lines may gain optional arguments, and must otherwise stay as they are."""
     pinned = Path(__file__).with_name("public_interface.txt").read_text().splitlines()
     assert list(public_interface()) == pinned
+
+
+def test_the_fitted_attributes_and_inherited_methods_are_pinned():
+    """Released names must stay."""
+    X, y = load_iris(return_X_y=True)
+    tree, options = DecisionTreeClassifier(random_state=0), {"n_iter": 2, "cv": 2}
+    search = skgwo.GWOSearchCV(tree, {"max_depth": [1, 2]}, ensemble_size=2, **options)
+    released = {
+        search: """best_estimator_ best_index_ best_params_ best_score_ classes_ cv_results_
+            ensemble_ multimetric_ n_features_in_ n_splits_ refit_time_ scorer_ stop_reason_
+            predict predict_proba predict_log_proba score summary""",
+        skgwo.GWOFeatureSelector(tree, **options): """best_by_size_ best_index_ best_score_
+            feature_frequencies_ history_ n_features_in_ n_splits_ ranking_scores_ seconds_
+            stop_reason_ support_ get_feature_names_out get_support inverse_transform summary""",
+    }
+    for estimator, names in released.items():
+        estimator.fit(X, y)
+        assert [name for name in names.split() if not hasattr(estimator, name)] == []
 
 
 @pytest.mark.parametrize(

@@ -386,7 +386,7 @@ def test_the_selector_names_its_columns_and_compares_with_keeping_all(capsys):
 
 
 def test_every_documented_stop_reason_has_its_words():
-    search = made_up(HILL_SPACE, lambda a, b: a, 2)
+    search = made_up(HILL_SPACE, lambda a, b: a, 2).set_params(n_iter=2)
     entries = (
         re.search(r"stop_reason_ :.*\n.*", c.__doc__)[0] for c in (GWOSearchCV, GWOFeatureSelector)
     )
