@@ -4,6 +4,7 @@ A search gets up to 1,000 rows, and the loss is taken on up to 5,000 others. It 
 or for an SVC the error rate. Quick models get the default ten candidates, and slow ones a time.
 """
 
+import time
 from importlib.util import find_spec
 
 import pandas as pd
@@ -43,7 +44,7 @@ if find_spec("catboost"):
     SLOW += [catboost.CatBoostClassifier(**SILENT), catboost.CatBoostRegressor(**SILENT)]
 
 
-def run(model, data, seed, budget):
+def run(model, data, seed, budget, untuned_fits):
     X, y = load(data)
     y = LabelEncoder().fit_transform(y) if is_classifier(model) else scale(y)
     n_rows = min(1000, len(y) * 2 // 3)
@@ -53,10 +54,15 @@ def run(model, data, seed, budget):
     scoring = of_classes if is_classifier(model) else "neg_mean_squared_error"
     pipeline = make_pipeline(StandardScaler(), clone(model))
     with cpu_clock():
+        began = time.monotonic()
+        plain = clone(pipeline).fit(X, y)
+        if budget:
+            seconds = max(budget["max_time"], untuned_fits * (time.monotonic() - began))
+            budget = budget | {"max_time": seconds}
         search = GWOSearchCV(pipeline, scoring=scoring, random_state=seed, **budget).fit(X, y)
         tuned, untuned = (
             (scoring == "accuracy") - get_scorer(scoring)(fitted, X_test, y_test)
-            for fitted in (search, pipeline.fit(X, y))
+            for fitted in (search, plain)
         )
     return [{"model": type(model).__name__, "data": data, "gain": 100 * (1 - tuned / untuned)}]
 
@@ -64,10 +70,13 @@ def run(model, data, seed, budget):
 if __name__ == "__main__":
     parser = make_parser(__doc__, seeds=1)
     parser.add_argument("--seconds", type=float, default=5)
+    parser.add_argument(
+        "--untuned-fits", type=float, default=0, help="at least this many fits' time"
+    )
     parser.add_argument("--models", nargs="+", help="the beginnings of their names; default: all")
     args = parser.parse_args()
     cases = [
-        (model, data, seed, budget)
+        (model, data, seed, budget, args.untuned_fits)
         for models, budget in [(QUICK, {}), (SLOW, {"n_iter": None, "max_time": args.seconds})]
         for model in models
         if type(model).__name__.startswith(tuple(args.models or [""]))
@@ -86,3 +95,4 @@ if __name__ == "__main__":
         "gain",
         lambda v: f"{v.mean():.1f}",
     )
+    show("By data set", by_data, "data", "model", "gain", lambda v: f"{v.mean():.1f}")

@@ -135,15 +135,14 @@ def draw(by_seed, path):
 
 if __name__ == "__main__":
     parser = make_parser(__doc__, seeds=5)
-    parser.add_argument("--seconds", type=float, nargs="+", default=[1, 3, 9])
+    parser.add_argument("--seconds", type=float, nargs="+", default=[1, 3, 6])
     parser.add_argument("--picture", help="a file to draw the losses in")
     args = parser.parse_args()
     cases = [(data, seed, args.seconds) for seed in range(args.seeds) for data in DATA]
     results = run_all(run, [("Saratoga", 0, [0.3])] if args.small else cases, args.workers)
     ours = results[results["tuner"] == "GWOSearchCV"].set_index(["data", "seed", "seconds"])
-    results["lead"] = results.join(ours["gain"], ours.index.names, rsuffix="_ours").eval(
-        "gain_ours - gain"
-    )
+    ours_beside = results.join(ours["gain"].rename("ours"), ours.index.names)
+    results["lead"] = ours_beside["ours"] - results["gain"]
     by_seed = results.groupby(["tuner", "seconds", "seed"], sort=False)[["gain", "lead"]].mean()
     by_seed, percent = by_seed.reset_index(), lambda values: mean_and_error(values, digits=1)
     show("Percent below the untuned loss", by_seed, "tuner", "seconds", "gain", percent)
