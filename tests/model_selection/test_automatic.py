@@ -357,3 +357,16 @@ def test_the_range_of_a_subclass_with_its_own_fit_is_searched_as_given():
     model, space = with_plain_fit(GB), {"n_estimators": range(2, 30)}
     search = search_of(model, space, n_iter=None, max_time=600, callback=enough).fit(X, y)
     assert np.isfinite(search.cv_results_["mean_test_score"]).all()
+
+
+def test_a_booster_that_never_stops_improving_is_on_time(clock, monkeypatch):
+    def tick(stopper, n_rounds, loss=None):
+        clock.now += 0.1
+        return should_stop(stopper, n_rounds, -n_rounds if loss else None)
+
+    should_stop = Stopper.should_stop
+    monkeypatch.setattr(Stopper, "should_stop", tick)
+    model = ensemble.GradientBoostingRegressor(max_depth=1, random_state=0)
+    search = GWOSearchCV(model, n_iter=None, max_time=100, random_state=0).fit(X, y)
+    assert clock.now <= 100
+    assert search.best_params_["n_estimators"] > 100

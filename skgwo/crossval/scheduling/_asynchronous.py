@@ -3,7 +3,7 @@
 import math
 import time
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from skgwo._shared import Array
@@ -73,8 +73,8 @@ class AsyncScheduler(Scheduler):
         running = self._open[row].running
         fold = next(fold for fold in row.missing if fold not in running)
         running.add(fold)
-        task = self._context.begin_fit(row, fold)
-        return task if row is self._overdue else self._budget.limited(task, row, self._best)
+        task = self._budget.limited(self._context.begin_fit(row, fold), row, self._best)
+        return replace(task, limit=None) if row is self._overdue else task
 
     def record(self, task: FitTask, fit: FitResult) -> None:
         row, had_result = self._context.add_fit(task, fit), self._has_result

@@ -146,10 +146,13 @@ class TimeBudget(Budget):
         allowance = self.allowance
         if limit and allowance and allowance.seconds:  # it should stop by itself before that
             limit = max(limit, 2 * allowance.seconds)
-        if allowance and allowance.seconds and best:
+        if allowance and allowance.seconds:
             # Better fewer rounds than a row that lacks time for its other folds, or for its refit.
+            # Until some fit has shown what a refit takes, more is kept for that.
+            known = best or (row if row.fits else None)
             turns = math.ceil(len(row.missing) / self.workload.n_workers())
-            allowance = allowance._replace(seconds=min(allowance.seconds, left / (1.5 * turns)))
+            share = self.seconds_left(known) / turns / (1.5 if known else 2.5)
+            allowance = allowance._replace(seconds=min(allowance.seconds, share))
         return replace(task, allowance=allowance, limit=limit and max(limit, _SHORTEST_LIMIT))
 
     def is_scouting(self, n_tried: int) -> bool:

@@ -27,6 +27,8 @@ _ROUNDS_POWER, LEAVES_POWER = 0.43, 0.26
 # Stopping early errs on the early side. Of LightGBM's refits on six data sets, five did as well or
 # better with 1.3 times the rounds, and one was worse.
 _EXTRA_ROUNDS = 1.2
+# A fit that was still improving when it had to stop may need this many times more. A rough guess.
+_CUT_SHORT_FACTOR = 3
 # The share of a round's time that grows with the rows is at most the first number, since the rest
 # scores the test rows. It is half of that on the second number of rows, since part is fixed. Both
 # were fitted by eye to LightGBM, XGBoost and HistGradientBoosting on three data sets, whose nine
@@ -108,6 +110,8 @@ class Rounds:
             return {self.count_name: self._nearest(min(needed, aim) if self.stops_early else aim)}
         needed *= _EXTRA_ROUNDS
         most = min(most, aim)
+        if any(fit.best_rounds == fit.n_rounds for fit in row.fits.values()):  # it was cut short
+            needed = max(needed, min(most, _CUT_SHORT_FACTOR * needed))
         rate = float(f"{np.clip(QUICK_RATE * needed / most, _SLOWEST_RATE, _QUICKEST_RATE):.2g}")
         # More rounds make up for a slower rate. A quicker one means that time is short, and then
         # the folds were short of rounds too.
