@@ -242,6 +242,7 @@ class TimedSearch:
             ratio,
             partial(self._problem.seconds_to_conclude, search),
             allowance=allowance,
+            is_wary=bool(size or self._stages.size_before(size)),
             ends_fits=self._problem.baseline is not None and not search.workers.cannot_end,
         )
 
