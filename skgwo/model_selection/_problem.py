@@ -131,9 +131,8 @@ class TuningProblem(SearchProblem):
             raise ValueError(
                 f"initial_params has {n_given} candidates, more than n_iter={n_iter}. Raise n_iter."
             )
-        return list({space.identify(entry[0]): entry for entry in entries + starts}.values())[
-            :n_iter
-        ]
+        distinct = {space.identify(entry[0]): entry for entry in entries + starts}
+        return list(distinct.values())[:n_iter]
 
     def fold_score(self, fit: FitResult) -> float:
         return self._metric.of(fit)

@@ -13,7 +13,7 @@ from skgwo.model_selection.space import AUTO, explicit
 
 @dataclass(frozen=True)
 class Refit:
-    """The parameters of a refit. If it has only ``seconds``, its count of rounds can fall."""
+    """The parameters of a refit. With a limit of ``seconds``, its count of rounds can fall."""
 
     params: dict[str, Any]
     count_name: str | None = None

@@ -147,9 +147,8 @@ class TimeBudget(Budget):
             # Until there is a result, a slow fit may only be a worker that is warming up.
             limit = max(self.most_seconds_a_fit(best, None), left / (4 if best else 2))
         allowance = self.allowance
-        if limit and allowance and allowance.seconds:  # it should stop by itself before that
-            limit = max(limit, 2 * allowance.seconds)
         if allowance and allowance.seconds:
+            limit = limit and max(limit, 2 * allowance.seconds)  # it should stop by itself first
             # Better fewer rounds than a row that lacks time for its other folds, or for its refit.
             # Until some fit has shown what a refit takes, more is kept for that.
             known = best or (row if row.fits else None)

@@ -124,7 +124,7 @@ def _through_pipeline(
     pipeline: Any, name: str, last: Any, train: Data, test: Data | None
 ) -> tuple[Data, Data | None]:
     pipeline.steps[-1] = name, (recorder := _Recorder(last))
-    pipeline.fit(*train.arguments, **train.params)
+    train.fit(pipeline)
     pipeline.steps[-1] = name, last
     if test is not None:
         X = test.X

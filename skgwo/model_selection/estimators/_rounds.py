@@ -103,9 +103,8 @@ class Rounds:
     ) -> dict[str, float]:
         """Return the count and any rate for a refit that has time for ``most`` rounds."""
         most, needed = max(most, self.adapter.fewest_rounds), self.needed(row, rows_ratio)
-        aim = min(
-            most * (1 + self.stops_in_time), self.counts[-1]
-        )  # the clock stops it, if need be
+        # A refit that the clock can stop may aim at twice as many, in case there is time for them.
+        aim = min(most * (2 if self.stops_in_time else 1), self.counts[-1])
         if self.rate_name is None:
             return {self.count_name: self._nearest(min(needed, aim) if self.stops_early else aim)}
         needed *= _EXTRA_ROUNDS

@@ -95,5 +95,5 @@ class XGBoost(RoundsAdapter):
 
         own = model.callbacks
         model.callbacks = [*(own or ()), Stop()]
-        model.fit(*data.arguments, **data.params)
+        data.fit(model)
         model.callbacks = own
