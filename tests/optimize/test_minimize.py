@@ -143,6 +143,17 @@ def test_a_wide_box_does_not_loosen_an_equality():
     assert_allclose(result.x, 50 - np.sqrt(0.5), atol=0.01)
 
 
+def test_an_equality_that_needs_a_zero_can_be_followed_without_a_polish():
+    either_is_zero = NonlinearConstraint(lambda x: x[0] * x[1], 0, 0)
+    options = {"constraints": either_is_zero, "polish": False, "maxfev": 2000, "vectorized": True}
+    results = [
+        gwo_minimize(lambda x: ((x - 1) ** 2).sum(axis=0), [(-3, 3)] * 2, rng=seed, **options)
+        for seed in range(5)
+    ]
+    assert np.median([result.fun for result in results]) == pytest.approx(1, abs=0.01)  # not 2
+    assert max(np.abs(result.x).min() for result in results) < 1e-7
+
+
 def test_an_equality_among_integers_may_be_off_by_rounding():
     rule = NonlinearConstraint(lambda x: 0.1 * x[0] + 0.2 * x[1] - 0.3, 0, 0)
     result = gwo_minimize(bowl, BOX[:2], constraints=rule, integrality=True, maxfev=400, rng=0)
