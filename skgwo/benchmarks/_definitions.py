@@ -64,34 +64,51 @@ def check_fresh(
     """Refuse the trials of another solver or of other bounds, and warn of any other change.
 
     An edit to code can be harmless, so it costs no finished trial. What no digest sees, such as
-    a global, a closed-over integer or another release, shows when a trial is repeated. That is
-    done once for each solver, and for each problem with functions of the user's own.
+    a global, a closed-over integer or another release, shows when a trial is repeated.
     """
     changes: dict[str | Problem, str] = {}
-    for label, definition in {c.label: d for c, d in zip(cells, definitions, strict=True)}.items():
+    pairs = list(zip(cells, definitions, strict=True))
+    for label, definition in {c.label: d for c, d in pairs}.items():
         if change := _solver_change(label, definition, file.records_of(label)):
             changes[label] = change
-    witnesses = []
-    for cell, definition in zip(cells, definitions, strict=True):
-        records = [r for r in file.records_of(cell.label, cell.setting) if r.origin.seed]
+    for cell, definition in {c.problem: (c, d) for c, d in pairs}.values():
+        records = [r for r in file.records_on(cell.setting) if r.origin.seed]
         if change := _problem_change(cell.problem, definition, records):
-            changes.setdefault(cell.problem, change)
-        # The oldest trial is repeated, since later ones may have come after a change.
-        if trials := sorted((r.trial for r in records), key=lambda trial: not trial.feasible):
-            witnesses.append((cell, trials[0]))
+            changes[cell.problem] = change
     for change in changes.values():
         warnings.warn(
             f"{change}. The saved trials are kept; to run them again, delete their rows.",
             stacklevel=4,
         )
+    _repeat_some(file, [c for c in cells if changes.keys().isdisjoint([c.label, c.problem])], rerun)
 
-    due = {c.label for c in cells} | {c.problem for c in cells if not _is_from_catalogue(c.problem)}
+
+def _repeat_some(file: TrialFile, cells: Sequence[Cell], rerun: Rerun) -> None:
+    """Repeat as few saved trials as give every subject of `_subjects` one."""
+    witnesses = []
+    for cell in cells:
+        if records := [r for r in file.records_of(cell.label, cell.setting) if r.origin.seed]:
+            # The oldest trial is repeated, since later ones may have come after a change.
+            witnesses.append((cell, min(records, key=lambda record: not record.trial.feasible)))
     # The quickest come first, except that a run which found nothing feasible shows little.
-    for cell, trial in sorted(witnesses, key=lambda w: (not w[1].feasible, w[1].seconds or 0)):
-        covered: set[str | Problem] = {cell.label, cell.problem}
-        if covered & due and covered.isdisjoint(changes):
-            recheck([_probe(cell, trial, rerun)], file.path, "csv")
-            due -= covered
+    witnesses.sort(key=lambda pair: (not pair[1].trial.feasible, pair[1].trial.seconds or 0))
+    checked: set[object] = set()
+    stale: set[str] = set()
+    for cell, record in witnesses:
+        if cell.label not in stale and not _subjects(cell, record) <= checked:
+            checked |= _subjects(cell, record)
+            if not recheck([_probe(cell, record.trial, rerun)], file.path, "csv"):
+                stale.add(cell.label)
+
+
+def _subjects(cell: Cell, record: Record) -> set[object]:
+    """Return what a repeat of this record would check: its solver, and maybe its problem.
+
+    A change to the user's own solver may show on only one problem, so there each pair counts.
+    """
+    solver = cell.label if isinstance(cell.solver, str | Rival) else (cell.label, cell.problem)
+    is_known = _is_from_catalogue(cell.problem) and "bounds" in digests_in(record.origin.definition)
+    return {solver} if is_known else {solver, cell.problem}
 
 
 def _solver_change(label: str, definition: Definition, records: list[Record]) -> str | None:

@@ -64,6 +64,12 @@ class Meter:
             raise BudgetSpent
         x = self._rounded(x)
         values = self._problem.fun(x)
+        if np.ndim(x) == 2 and np.size(values) != np.shape(x)[1]:
+            raise ValueError(
+                f"The fun of {self._problem.name} got shape {np.shape(x)}, a point in each column, "
+                f"and must return a value for each; got shape {np.shape(values)}. Reduce over "
+                "axis=0 only."
+            )
         room = None if self._maxfev is None else self._maxfev - self.nfev
         counted = np.atleast_1d(values)[:room]
         if len(rows := np.flatnonzero(counted < self._best)):

@@ -86,8 +86,8 @@ def compare(
     csv : path, optional
         A file to which each trial is added as it finishes. The trials that it holds already are
         kept. It must have been made under the same budget, seed and bounds. To see that
-        nothing else has changed, one saved trial is repeated for each solver, and for each
-        problem of your own; a difference gives a warning.
+        nothing else has changed, one saved trial is repeated for each solver and each problem of
+        your own, and on every problem for a solver of your own. A difference gives a warning.
 
     Returns
     -------

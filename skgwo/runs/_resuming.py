@@ -86,8 +86,8 @@ class Probe:
     again: Callable[[], Array]
 
 
-def recheck(probes: Sequence[Probe], path: Path, argument: str = "checkpoint") -> None:
-    """Repeat the first probe, and if it differs beyond its noise, the others.
+def recheck(probes: Sequence[Probe], path: Path, argument: str = "checkpoint") -> bool:
+    """Repeat the first probe, and if it differs beyond its noise, the others. Tell if all is well.
 
     Noise with few possible values, as in an accuracy, can make one probe look changed. So it
     takes two to refuse the file, and one only warns. ``argument`` is what gave the ``path``.
@@ -110,6 +110,7 @@ def recheck(probes: Sequence[Probe], path: Path, argument: str = "checkpoint") -
             "a new path.",
             stacklevel=2,
         )
+    return not changes
 
 
 def _changed_value(probe: Probe) -> Array | None:

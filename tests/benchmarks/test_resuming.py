@@ -193,6 +193,26 @@ def test_a_changed_value_is_pointed_out_and_the_same_one_is_not(study, old, new,
     assert len(said) == 1
 
 
+@pytest.mark.parametrize("reverse", [False, True])
+def test_a_change_that_shows_on_only_one_problem_is_pointed_out(reverse, path):
+    def run(most):
+        def solver(problem, maxfev, rng):
+            problem.fun(np.full(problem.dim, min(problem.dim, most)))
+
+        problems = [get_problem("sphere", dim) for dim in (2, 3, 4, 5)]
+        compare([solver], problems[:: -1 if reverse else 1], maxfev=1, runs=1, csv=path)
+
+    run(5)
+    with pytest.warns(UserWarning, match="gave 125, 1, and now gives 80, 1"):
+        run(4)
+
+
+def test_another_solver_on_a_changed_objective_is_pointed_out(path):
+    compare(["gwo"], [raised_by(100.0)], maxfev=20, runs=1, csv=path)
+    with pytest.warns(UserWarning, match="objective or a constraint of sphere has changed"):
+        compare(["random"], [raised_by(0.0)], maxfev=20, runs=1, csv=path)
+
+
 def test_an_edited_method_of_a_step_is_pointed_out_where_it_changes_no_result(path, monkeypatch):
     study = {"solvers": {"mine": Strategy(steps=(Scaled(1),))}, "maxfev": 20, "runs": 1}
     compare(**study, problems=[SPHERE], csv=path)
@@ -262,6 +282,9 @@ def test_a_file_without_digests_is_checked_by_its_points_and_a_repeat(path):
         compare(["gwo"], [replace(PROBLEMS[1], bounds=np.array([(-1, 1)] * 2))], **options)
     with pytest.warns(UserWarning, match="may be stale"):
         compare(["gwo"], [replace(PROBLEMS[1], bounds=np.array([(-500, 500)] * 2))], **options)
+    unconstrained = replace(get_problem("three_bar_truss"), constraints=())
+    with pytest.warns(UserWarning, match="may be stale: run 0 of 'gwo' on three_bar_truss"):
+        compare(["gwo"], [PROBLEMS[1], unconstrained], **options)
     with pytest.warns(UserWarning, match="has a fraction where sphere needs an integer"):
         compare([uniform], [replace(PROBLEMS[1], integrality=np.ones(2, bool))], **options)
 

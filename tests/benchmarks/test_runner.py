@@ -4,6 +4,7 @@ import os
 import random
 import sys
 from concurrent.futures.process import BrokenProcessPool
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -114,6 +115,12 @@ def test_a_users_solver_is_held_to_whole_numbers(shape):
 def test_a_point_of_the_wrong_length_is_refused_on_an_integer_problem_too():
     with pytest.raises(ValueError, match=r"x must have shape \(4,\)"):
         compare({"short": lambda problem, maxfev, rng: problem.fun([20])}, "gear_train", maxfev=9)
+
+
+def test_an_objective_that_sums_over_a_whole_batch_is_refused():
+    problem = replace(get_problem("sphere", 2), fun=lambda x: float(np.sum(x**2)))
+    with pytest.raises(ValueError, match="must return a value for each"):
+        compare(["random"], [problem], maxfev=9)
 
 
 def test_a_trial_stores_its_shift_point_and_seconds():

@@ -67,9 +67,13 @@ class TrialFile:
                 )
         return known[0].origin.seed
 
+    def records_on(self, setting: Setting) -> list[Record]:
+        """Return every solver's rows on one problem, in the file's order."""
+        return self._by_setting.get(_key(setting), [])
+
     def records_of(self, label: str, setting: Setting | None = None) -> list[Record]:
         """Return a solver's rows, or those on one problem, in the file's order."""
-        records = self.records if setting is None else self._by_setting.get(_key(setting), [])
+        records = self.records if setting is None else self.records_on(setting)
         return [record for record in records if self._is_named(record, label)]
 
     def trials_of(self, setting: Setting, label: str, runs: int) -> dict[int, Trial]:
