@@ -58,6 +58,10 @@ class Results:
     #: The size of the rows among which the best is chosen.
     final_size: int
 
+    def size_of(self, row: CandidateRecord) -> int:
+        """Return the training rows of a row's fits."""
+        return row.size or self.fold_size
+
 
 @contextmanager
 def open_search(

@@ -15,7 +15,7 @@ from skgwo.crossval._store import CandidateRecord
 from skgwo.crossval.scheduling._asynchronous import AsyncScheduler
 from skgwo.crossval.scheduling._stages import Stages
 from skgwo.crossval.scheduling._subsampling import SMALLEST_SAMPLE, USUAL_POWER
-from skgwo.crossval.scheduling._time_budget import TimeBudget
+from skgwo.crossval.scheduling._time_budget import Reserve, TimeBudget
 
 if TYPE_CHECKING:
     from skgwo.crossval._search import Search
@@ -235,12 +235,11 @@ class TimedSearch:
             ratio = search.refit_seconds(probe) / (growth.seconds_a_fit(probe, size) or 1.0)
         else:
             ratio = search.rows_ratio(size) ** USUAL_POWER
+        to_conclude = partial(self._problem.seconds_to_conclude, search)
         return TimeBudget(
             self._deadline,
             search.workload(),
-            search.refit_seconds,
-            ratio,
-            partial(self._problem.seconds_to_conclude, search),
+            Reserve(search.refit_seconds, ratio, to_conclude),
             allowance=allowance,
             is_wary=bool(size or self._stages.size_before(size)),
             ends_fits=self._problem.baseline is not None and not search.workers.cannot_end,

@@ -42,7 +42,7 @@ def tabulate(
             times = np.reshape([fit[name] for fit in fits], (-1, n_folds))
             results[f"mean_{name}"] = np.nanmean(times, axis=1)
             results[f"std_{name}"] = np.nanstd(times, axis=1)
-    sizes = np.array([row.size or found.fold_size for row in rows])
+    sizes = np.array([found.size_of(row) for row in rows])
     if found.is_timed:
         results["n_resources"] = sizes
     tiers = np.where(sizes == found.final_size, np.inf, sizes)

@@ -188,7 +188,7 @@ class TuningProblem(SearchProblem):
             for branch in _as_list(self.distributions)
         ]
         own = [
-            (row.size or found.fold_size, index)
+            (found.size_of(row), index)
             for index, row in enumerate(found.rows)
             if row.is_sound and self._is_own(row.candidate)
         ]

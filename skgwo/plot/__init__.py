@@ -4,14 +4,8 @@ They need matplotlib, which the ``plot`` extra installs.
 """
 
 from skgwo.plot._comparisons import comparison, critical_difference, final_errors
-from skgwo.plot._runs import (
-    convergence,
-    feature_frequencies,
-    importances,
-    pack_path,
-    parameters,
-    subset_sizes,
-)
+from skgwo.plot._findings import feature_frequencies, importances, parameters, subset_sizes
+from skgwo.plot._runs import convergence, pack_path
 
 __all__ = [
     "comparison",

@@ -6,6 +6,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skgwo._shared import Array
 
@@ -40,3 +41,7 @@ def _log_scale(ax: Axes, values: Array) -> None:
 def _linear_part(values: Array) -> float:
     """Return where such an axis turns linear: the power of ten below the least positive value."""
     return max(10 ** np.floor(np.log10(values[values > 0].min())), 1e-250)
+
+
+def _mark(ax: Axes, x: ArrayLike, y: ArrayLike, label: str | None = None) -> None:
+    ax.scatter(x, y, marker="*", s=160, color="crimson", edgecolors="white", zorder=3, label=label)

@@ -12,7 +12,7 @@ from skgwo.core import Costs
 from skgwo.crossval import CandidateRecord, FitResult
 from skgwo.crossval._folds import Sampler
 from skgwo.crossval.scheduling._subsampling import Growth, extrapolate
-from skgwo.crossval.scheduling._time_budget import TimeBudget, Workload
+from skgwo.crossval.scheduling._time_budget import Reserve, TimeBudget, Workload
 
 
 def row_taking(seconds, n_fits=1, size=None, name="a"):
@@ -22,11 +22,10 @@ def row_taking(seconds, n_fits=1, size=None, name="a"):
     return row
 
 
-def budget_with(left, n_workers=1, **parts):
+def budget_with(left, n_workers=1, other_seconds=0, **parts):
     workload = Workload(np.ones(5), lambda: n_workers)
-    return TimeBudget(
-        SimpleNamespace(left=left), workload, lambda row: 2 * row.fits[0].fit_time, 2.0, **parts
-    )
+    reserve = Reserve(lambda row: 2 * row.fits[0].fit_time, 2.0, lambda: other_seconds)
+    return TimeBudget(SimpleNamespace(left=left), workload, reserve, **parts)
 
 
 @pytest.mark.parametrize(("n_workers", "slack"), [(1, 100 - 4 * 3 - 6), (2, 100 - 2 * 3 - 6)])
@@ -35,7 +34,7 @@ def test_slack_is_what_the_other_folds_and_the_refit_leave(n_workers, slack):
 
 
 def test_time_is_kept_for_the_slower_of_two_refits_and_for_the_reserve():
-    budget = budget_with(100, reserve=lambda: 7)
+    budget = budget_with(100, other_seconds=7)
     assert budget.slack(row_taking(3), best=row_taking(10, 5)) == 100 - 7 - 20 - 12
 
 

@@ -67,9 +67,8 @@ class BatchScheduler(Scheduler):
         self._batch = context.store.rows_for(candidates)
         self._points = dict(zip(self._batch, x, strict=True))
         rows = [row for row in self._points if not row.is_finished]
-        if (
-            context.workload.n_workers() > 1 and len(rows) > 1
-        ):  # the batch ends with its slowest fit
+        # The slowest go first, since the batch ends with its last fit.
+        if context.workload.n_workers() > 1 and len(rows) > 1:
             seconds = context.costs.expected(np.array([self._points[row] for row in rows]))
             rows = [rows[place] for place in np.argsort(-seconds, kind="stable")]
         self._begun = {row for row in rows if row.fits}

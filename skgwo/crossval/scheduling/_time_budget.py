@@ -94,16 +94,28 @@ class Budget:
 
 
 @dataclass(frozen=True)
+class Reserve:
+    """The time that is needed after the search: for the refit, and for all else."""
+
+    refit_seconds: Callable[[CandidateRecord], float]
+    #: How many of its fits the refit of a new candidate will take.
+    refit_ratio: float
+    other_seconds: Callable[[], float]
+
+    def for_refit(self, row: CandidateRecord | None) -> float:
+        return self.refit_seconds(row) if row and row.fits else 0.0
+
+    def in_all(self, row: CandidateRecord | None) -> float:
+        return self.other_seconds() + self.for_refit(row)
+
+
+@dataclass(frozen=True)
 class TimeBudget(Budget):
     """Starts nothing that cannot finish, and leaves time for what follows the search."""
 
     deadline: Deadline
     workload: Workload
-    refit_seconds: Callable[[CandidateRecord], float] = lambda row: 0.0
-    #: How many of its fits the refit of a new candidate will take.
-    refit_ratio: float = 0.0
-    #: The seconds that are needed after the search, apart from one refit.
-    reserve: Callable[[], float] = lambda: 0.0
+    reserve: Reserve
     #: The seconds that new candidates must leave for larger samples.
     kept_for_later: float = 0.0
     allowance: Allowance | None = None
@@ -120,7 +132,7 @@ class TimeBudget(Budget):
         return self.deadline.share_used
 
     def seconds_left(self, best: CandidateRecord | None) -> float:
-        return self.deadline.left - self.reserve() - self._refit_seconds(best)
+        return self.deadline.left - self.reserve.in_all(best)
 
     def slack(
         self, row: CandidateRecord, best: CandidateRecord | None, alone: bool = False
@@ -132,7 +144,7 @@ class TimeBudget(Budget):
         workload, left = self.workload, self.seconds_left(None)
         turns = 1 + math.ceil((len(workload.fold_weights) - 1) / workload.n_workers())
         for_this_size = self.seconds_left(best) - self.kept_for_later
-        most = min(left / (turns + self.refit_ratio), for_this_size / turns)
+        most = min(left / (turns + self.reserve.refit_ratio), for_this_size / turns)
         # One or two slow fits say little about the others, so those get a fold each.
         return max(most, left / 2) if n_tried is not None and n_tried < _SCOUTS else most
 
@@ -161,10 +173,7 @@ class TimeBudget(Budget):
         return n_tried < _SCOUTS and self.share_used < _SCOUTING_SHARE
 
     def is_late(self, best: CandidateRecord) -> bool:
-        return self.deadline.left < self._refit_seconds(best)
+        return self.deadline.left < self.reserve.for_refit(best)
 
     def wants_candidates(self) -> bool:
         return not self.is_futile()
-
-    def _refit_seconds(self, row: CandidateRecord | None) -> float:
-        return self.refit_seconds(row) if row and row.fits else 0.0

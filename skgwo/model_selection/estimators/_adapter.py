@@ -147,6 +147,10 @@ class RoundsAdapter(Adapter):
     needed_params: ClassVar[tuple[str, ...]] = ()
     own_stopping: ClassVar[tuple[str, ...]] = ()
 
+    @property
+    def stops_early(self) -> bool:
+        return self.rate_name is not None
+
     def count_names(self, prefix: str) -> list[str]:
         return [prefix + name for name in (self.count_name, *self.count_synonyms)]
 

@@ -54,7 +54,7 @@ class Located(NamedTuple):
         """Return why its rounds or trees cannot be found, if they cannot."""
         if not isinstance(self.adapter, RoundsAdapter):
             return f"{type(self.model).__name__} has no rounds or trees that we know"
-        if self.adapter.rate_name and self.retargeted_by:
+        if self.adapter.stops_early and self.retargeted_by:
             return f"a booster cannot stop early inside {self.retargeted_by}"
         return self.adapter.obstacle(self.model, fit_params)
 

@@ -79,7 +79,7 @@ class Rounds:
 
     @property
     def stops_early(self) -> bool:
-        return self.adapter.rate_name is not None
+        return self.adapter.stops_early
 
     @property
     def counts(self) -> Sequence[int]:

@@ -73,9 +73,8 @@ class Forest(_Trees, RoundsAdapter):
         }
 
     def fit_in_time(self, model: Any, data: Data, stopper: Stopper) -> None:
-        with (
-            warnings.catch_warnings()
-        ):  # neither applies to a forest that is finished on the same rows
+        with warnings.catch_warnings():
+            # Neither applies to a forest that is finished on the same rows.
             warnings.filterwarnings("ignore", "class_weight presets|Some inputs do not have OOB")
             super().fit_in_time(model, data, stopper)
 

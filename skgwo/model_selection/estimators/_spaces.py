@@ -82,7 +82,7 @@ class KnownModel:
 
     @property
     def stops_early(self) -> bool:
-        return isinstance(self._adapter, RoundsAdapter) and self._adapter.rate_name is not None
+        return isinstance(self._adapter, RoundsAdapter) and self._adapter.stops_early
 
     def is_built_in(self, space: Any) -> bool:
         """Tell whether a space is the built-in one, as `default_space` returned it."""

@@ -19,9 +19,8 @@ N_DRAWS = 240
 def is_number(value: object) -> bool:
     """Tell a value that has a place on a scale from a label, such as "rbf", None or inf."""
     if isinstance(value, Integral):
-        return (
-            not isinstance(value, bool) and int(value).bit_length() < 1000
-        )  # or no float holds it
+        fits_a_float = int(value).bit_length() < 1000
+        return fits_a_float and not isinstance(value, bool)
     return isinstance(value, Real) and math.isfinite(value)
 
 
