@@ -243,6 +243,11 @@ _PRESETS: dict[str, Callable[[], Strategy]] = {
 }
 
 
+def is_auto(strategy: str | Strategy) -> bool:
+    """Tell whether a ``strategy`` argument leaves the choice to the front end."""
+    return isinstance(strategy, str) and strategy.lower() == "auto"
+
+
 def resolve(strategy: str | Strategy, auto: Callable[[], Strategy]) -> Strategy:
     """Turn a ``strategy`` argument into a Strategy; each front end has its own ``auto``."""
     if isinstance(strategy, Strategy):

@@ -77,12 +77,15 @@ class Monitor:
         patience = self._options.patience
         if patience and leaderboard.best and leaderboard.since_best >= patience:
             self.stop("patience")
-        elif leaderboard.has_result and self._options.deadline.passed:
-            self.stop("max_time")
-        elif (best := leaderboard.best) and (
+        self.check_deadline(leaderboard)
+        if (best := leaderboard.best) and (
             reason := self._problem.reason_to_stop(best, leaderboard.n_finished)
         ):
             self.stop(reason)
+
+    def check_deadline(self, leaderboard: Leaderboard) -> None:
+        if leaderboard.has_result and self._options.deadline.passed:
+            self.stop("max_time")
 
     def stop(self, reason: str) -> None:
         self.stop_reason = self.stop_reason or reason

@@ -57,6 +57,8 @@ class Results:
     fold_size: int
     #: The size of the rows among which the best is chosen.
     final_size: int
+    #: The rows that came finished from a checkpoint.
+    n_resumed: int
 
     def size_of(self, row: CandidateRecord) -> int:
         """Return the training rows of a row's fits."""
@@ -129,6 +131,7 @@ def open_search(
             monitor=Monitor(options, problem, mean_size(fitter.folds)),
             callbacks=callbacks,
             may_sample=may_sample,
+            n_resumed=sum(row.is_finished for row in store.rows),
             unchecked=None if any(row.fits for row in store.rows) else recovery,
         )
 
@@ -151,6 +154,7 @@ class Search:
     monitor: Monitor
     callbacks: SklearnCallbacks
     may_sample: bool
+    n_resumed: int
     #: Set while a checkpoint has no row to vouch for its extra fits.
     unchecked: Recovery | None
 
@@ -282,6 +286,7 @@ class Search:
             is_timed=options.timed,
             fold_size=whole,
             final_size=Stages(self.store, self.problem.baseline).final_size() or whole,
+            n_resumed=self.n_resumed,
         )
 
     def _keep_what_there_is(self, error: BaseException, salvage: Callable[[Results], None]) -> None:

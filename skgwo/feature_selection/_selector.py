@@ -259,7 +259,9 @@ class GWOFeatureSelector(
         callbacks = sklearn_compat.SklearnCallbacks(self, X, y, params, refits=False)
         with open_search(problem, fitter, strategy, options, callbacks) as search:
             forget_fit(self, but=("n_features_in_", "feature_names_in_"))
-            stages = Stages(search, problem, encoded, has_default_strategy=self.strategy == "auto")
+            stages = Stages(
+                search, problem, encoded, has_default_strategy=presets.is_auto(self.strategy)
+            )
             salvage = partial(self._set_results, stages)
             with search.running(salvage, has_extra_fits=self.size_penalty == "auto"):
                 found = stages.run()
@@ -282,7 +284,8 @@ class GWOFeatureSelector(
         array, sparse matrix or DataFrame
             An array or sparse matrix, unless ``set_output`` asks for a frame, as a later step
             that picks columns by name or dtype needs. Frames also stay frames if the one given
-            to `fit` was not all finite numbers, or if ``estimator`` has a ColumnTransformer.
+            to `fit` was not all finite numbers, or if ``estimator`` or a later step of the
+            pipeline has a ColumnTransformer.
         """
         check_is_fitted(self)
         if self._keeps_frames and is_frame(X):
@@ -326,7 +329,7 @@ class GWOFeatureSelector(
 
     def _make_space(self, X: Any, names: list[str] | None) -> SubsetSpace:
         limits = self.min_features, self.max_features
-        rare = rare_columns(X, self.min_features) if self.strategy == "auto" else None
+        rare = rare_columns(X, self.min_features) if presets.is_auto(self.strategy) else None
         return SubsetSpace(
             X.shape[1], names, self.keep, self.feature_groups, limits, self.n_iter, rare
         )

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.model_selection import ParameterSampler
 
+from skgwo import presets
 from skgwo._compat.sklearn import count_rows
 from skgwo._shared import Array
 from skgwo.crossval import (
@@ -200,6 +201,7 @@ class TuningProblem(SearchProblem):
             own_is_exact=self.own is None or self.own.is_exact,
             stops_early=any(rounds.stops_early for rounds in filter(None, all_rounds)),
             commonest_error=commonest_error(found),
+            n_resumed=found.n_resumed,
         )
 
     def _is_own(self, candidate: dict[str, Any]) -> bool:
@@ -234,16 +236,18 @@ class TuningProblem(SearchProblem):
         That is a grid search no longer than the first batch, or one sure to cover the grid.
         """
         options, owner = self._options, self._owner
-        is_default = owner.strategy == "auto" and owner.pack_size is None and not owner.constraint
+        is_default = (
+            presets.is_auto(owner.strategy) and owner.pack_size is None and not owner.constraint
+        )
         if not (is_default and options.n_iter and space.size < 1e6):
             return []
         n_iter = int(min(options.n_iter, space.size))
         may_stop = options.deadline.seconds < math.inf or options.patience or options.callback
         covers = n_iter == space.size and not options.racing and not may_stop
+        is_short = n_iter <= 4 and space.n_branches == 1  # a random draw could miss a dict
         values = (v for branch in _as_list(self.distributions) for v in branch.values())
-        if any(hasattr(v, "rvs") or is_random_variable(v) for v in values) or not (
-            covers or n_iter <= 4
-        ):
+        is_grid = not any(hasattr(v, "rvs") or is_random_variable(v) for v in values)
+        if not (is_grid and (covers or is_short)):
             return []
         seed = owner.random_state if options.seed_is_fixed else rng.integers(2**32)
         grids = [{name: space.axes[c].given for name, c in b.items()} for b in space.branches]

@@ -73,7 +73,8 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
         From 1, `fit` prints an opening line and, at the end, the `summary`. From 2, it also
         prints a line for each fit.
     pre_dispatch : int or str, default="2*n_jobs"
-        The most fits that are out at once. A worker never gets more than one.
+        The most fits that are out at once. A worker gets one at a time, except on a Dask
+        cluster that may grow, where more are queued.
     random_state : int or RandomState, optional
         The seed. None draws a fresh one, and leaves NumPy's global state alone.
     error_score : "raise" or float, default=nan
@@ -153,7 +154,8 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
     classes_, n_features_in_, feature_names_in_
         Those of ``best_estimator_``.
     stop_reason_ : {"n_iter", "max_time", "patience", "callback", "exhausted", "interrupted"}
-        What ended the search. "exhausted" means that no new candidate could be found.
+        What ended the search. "exhausted" means that no new candidate could be found. A
+        counted search that has tried all of a space smaller than ``n_iter`` says "n_iter".
 
     See Also
     --------

@@ -106,14 +106,14 @@ def gwo_minimize(
         The dimensions that take only integers.
     vectorized : bool, default=False
         If True, ``fun`` gets shape (dim, n) and returns shape (n,), and a nonlinear
-        constraint returns shape (n_constraints, n).
+        constraint returns shape (n_constraints, n). ``workers`` overrides this, with a warning.
     maxfev : int, optional
         The most evaluations, polish included. Strategies plan for the whole budget. With no
         ``maxiter`` "adaptive" allows 5,000 a dimension (from 10,000 to 500,000), and the
         others run their own number of iterations.
     max_time : float, optional
         Seconds after which the run ends. It does not change the plan. An evaluation under way
-        is given up if ``workers`` is a number above 1, and otherwise waited for.
+        is given up if ``workers`` asks for several processes, and otherwise waited for.
     f_target : float, optional
         Stop after the batch that finds a feasible point this good.
     pack_size : int, optional
@@ -130,17 +130,19 @@ def gwo_minimize(
         With ``x``, ``fun``, ``nfev``, ``nit`` and ``message``, and:
 
         success
-            False if no feasible point had a finite value, the callback stopped the run, or a
-            limit came before ``tol`` or ``f_target``. For the default ``tol``, 1e-3 is enough,
-            and so is a local minimum that the polish has confirmed.
+            False if the best point is infeasible or has no finite value, the callback or ``fun``
+            stopped the run, or a limit came before ``tol`` or ``f_target``. For the default
+            ``tol``, 1e-3 is enough, and so is a local minimum that the polish has confirmed.
         stop_reason
-            The name of the argument that ended the run.
+            The name of the argument that ended the run; "tol" also stands for ``atol``.
         history
             A row ``(nfev, fun)`` for each new best feasible point.
         population, population_energies
             The last pack and its values. Row 0 is the solution, except under a paper preset.
         constr, maxcv, constr_violation
             Under constraints: the violations of each, and the largest of them under two names.
+        jac
+            From a callable ``polish`` whose answer was taken.
 
     See Also
     --------

@@ -24,7 +24,7 @@ class GWOMinimizer:
 
     Call `ask` and `tell` in turn until `done`, or hand the rest over to `minimize`. To feed
     a queue of your own, use ``ask(n)`` and ``tell(values, x=...)``. The object can be pickled
-    at any point.
+    at any point, if its constraints and its strategy can.
 
     Parameters
     ----------

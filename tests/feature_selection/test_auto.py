@@ -275,6 +275,7 @@ def test_a_fold_with_one_training_row():
     ("options", "shape", "noise", "n_tried"),
     [
         ({}, (40, 60), 2, range(36, 42)),
+        ({"strategy": "AUTO"}, (40, 60), 2, range(36, 42)),
         ({"patience": 48}, (40, 60), 2, [48]),
         ({"strategy": "gwo", "pack_size": 6}, (40, 60), 2, [48]),
         ({"size_penalty": 0.1}, (40, 60), 2, [48]),

@@ -224,3 +224,10 @@ def test_on_noisy_data_a_longer_search_flatters_itself_but_does_no_harm():
         held_out.append(search.score(X[150:], y[150:]))
     assert reported[-1] >= reported[0]
     assert reported[-1] > held_out[-1] > held_out[0] - 0.05
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_short_search_of_grids_tries_every_dict(seed):
+    space = [{"c": ["alone"]}, {"c": ["many"], "a": list(range(40))}]
+    search = hill_search(space, n_iter=3, random_state=seed).fit(HILL_X)
+    assert set(search.cv_results_["param_c"]) == {"alone", "many"}

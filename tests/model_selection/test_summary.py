@@ -113,7 +113,7 @@ def test_scores_of_different_sizes_are_never_compared():
         search.cv_results_[key][40:] -= 9
     assert search.param_importances_["a"] == pytest.approx(0.8, abs=0.01)
     best = max(range(4), key=lambda row: 2 * large[row]["a"] + large[row]["b"])
-    assert f"(row {40 + best})" in said(search)
+    assert f"(row {40 + best} of cv_results_)" in said(search)
     assert "trained on 1,200 rows" in said(search)
     assert "on 400 training rows" in said(search)
     gain = 2 * (large[best]["a"] - small[0]["a"]) + large[best]["b"] - small[0]["b"]
@@ -146,7 +146,7 @@ def test_any_scores_give_a_summary_and_shares_that_sum_to_one(scores):
 
 def test_too_few_rows_ties_and_noise_are_said_plainly():
     few = made_up(HILL_SPACE, lambda a, b: a, 3)
-    assert "too few candidates to tell: 3 with a score, and it takes 6" in said(few)
+    assert "too few candidates to tell: 6 must have a score, not 3" in said(few)
     with pytest.raises(AttributeError, match="too few candidates"):
         _ = few.param_importances_
     assert "rough: 8 candidates" in said(made_up(HILL_SPACE, lambda a, b: a + b, 8))
@@ -233,7 +233,7 @@ def test_a_real_search_says_what_it_found(capsys):
     gaps = own - cross_val_score(Ridge(alpha=30), X, y, cv=3)
     text = said(search.fit(X, y))
     assert not capsys.readouterr().out
-    assert f"Best: alpha=1 (row {search.best_index_})" in text
+    assert f"Best: alpha=1 (row {search.best_index_} of cv_results_)" in text
     for label, folds in (("Score", own), ("Gain", gaps)):
         shown = re.search(rf"{label}: (\S+) ± (\S+)", text).groups()
         assert list(map(float, shown)) == pytest.approx([folds.mean(), sem(folds)], rel=0.05)
@@ -242,7 +242,7 @@ def test_a_real_search_says_what_it_found(capsys):
     assert "Set n_iter=None" not in said(with_facts(search, seconds=6000))
     assert "100 min" in said(search)
     assert "flatters" in said(with_facts(search, stops_early=True))
-    assert "the nearest" in said(with_facts(search, own_index=0, own_is_exact=False))
+    assert "the candidate nearest" in said(with_facts(search, own_index=0, own_is_exact=False))
     search.set_params(verbose=1, estimator=Ridge()).fit(X, y)
     assert capsys.readouterr().out.endswith(search.summary() + "\n")
     assert "Gain: none" in said(search)
@@ -254,7 +254,7 @@ def test_one_fold_several_metrics_and_a_callable_refit():
     search = hill_search({"a": [1, 2, 3]}, **options).fit(HILL_X)
     assert "Score: down -1 on a single fold, which gives no estimate" in said(search)
     search.set_params(refit=lambda results: results["mean_test_up"].argmax()).fit(HILL_X)
-    assert re.search(r"Best: a=3 \(row \d, chosen by refit\)", said(search))
+    assert re.search(r"Best: a=3 \(row \d of cv_results_, chosen by refit\)", said(search))
 
 
 def test_own_settings_that_refit_prefers_are_not_called_unbeaten():
@@ -283,7 +283,7 @@ def test_a_faster_candidate_must_be_level_with_the_best():
     for k, score in enumerate(1 + LEVELS + [0.004, -0.007, 0]):
         search.cv_results_[f"split{k}_test_score"][1] = score
     search.cv_results_["mean_test_score"][1] = 0.999
-    assert "row 1 cannot be told from the best, and predicts 5 times faster: a=2." in said(search)
+    assert "row 1 is within noise of the best, and predicts 5 times faster: a=2." in said(search)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning", "ignore:One or more")
@@ -396,3 +396,20 @@ def test_every_documented_stop_reason_has_its_words():
         search.stop_reason_ = reason
         texts.add(search.summary())
     assert len(texts) == len(reasons) >= 7
+
+
+def test_a_widened_range_that_the_checkpoint_leaves_no_room_for_is_pointed_out(tmp_path):
+    def run(width, n_iter):
+        space = {"a": uniform(0, width)}
+        return said(hill_search(space, n_iter=n_iter, checkpoint=tmp_path / "run").fit(HILL_X))
+
+    assert "checkpoint" not in run(0.1, 6)
+    assert "raise n_iter above 6" in run(1, 6)
+    extended = run(1, 8)
+    assert "includes 6 candidates from the checkpoint" in extended
+    assert "raise n_iter" not in extended
+
+
+def test_the_title_names_the_model_in_a_pipeline():
+    search = GWOSearchCV(Pipeline([("model", Ridge())]), n_iter=2, cv=2).fit(X, y)
+    assert search.summary().startswith("GWOSearchCV for Pipeline ending in Ridge\n")

@@ -153,6 +153,23 @@ def test_without_batches_a_slow_fit_holds_nothing_up():
     assert "dropped" not in results
 
 
+def test_without_batches_no_candidate_starts_after_max_time(clock):
+    count, both_running, third_began = itertools.count(), threading.Barrier(2), threading.Event()
+
+    def outlast_the_time_in_the_second_candidate():
+        if (number := next(count)) > 3:
+            third_began.set()
+        elif number > 1:
+            is_first = both_running.wait(30)
+            clock.now = 100
+            third_began.wait(0 if is_first else 0.3)  # so one worker is free, and no row finished
+
+    HOOKS.append(outlast_the_time_in_the_second_candidate)
+    with parallel_config("threading"):
+        search = hill_search(cv=2, pack_size=-1, n_jobs=2, max_time=10).fit(HILL_X)
+    assert (len(FITS), search.stop_reason_) == (4, "max_time")
+
+
 @pytest.mark.parametrize("strategy", ["gwo", "regwo", Strategy(steps=(Screen(), Hunt()))])
 def test_a_step_that_waits_gives_the_batched_result(strategy):
     search = partial(hill_search, n_iter=30, strategy=strategy)

@@ -27,8 +27,9 @@ def default_space(model: Any, X: Any = None, y: Any = None) -> dict[str, Any]:
     ----------
     model : estimator
         A booster from LightGBM, XGBoost or CatBoost, or one of scikit-learn's boosters, forests,
-        trees, SVMs, nearest neighbours, penalized linear models or MLPs. It can be the last step
-        of a pipeline, or inside a wrapper such as TransformedTargetRegressor.
+        trees, SVMs, nearest neighbours or MLPs, or its logistic regression, ridge, lasso or
+        elastic net. It can be the last step of a pipeline, or inside a wrapper such as
+        TransformedTargetRegressor.
     X, y : array-like, optional
         Some ranges follow the size and the scale of the data, such as an SVM's ``gamma``. To
         measure those, a pipeline's earlier steps are fitted on up to 1,000 rows. Without data,
@@ -39,7 +40,8 @@ def default_space(model: Any, X: Any = None, y: Any = None) -> dict[str, Any]:
     dict
         An ordinary ``param_distributions``, to read and edit. It leaves out each parameter that
         ``model`` has at another value than its library's default. A number of rounds or trees
-        is "auto", and so is a booster's learning rate.
+        is "auto", and so is a booster's learning rate. A booster that cannot stop early, or has
+        its rounds set, gets ranges instead.
 
     Raises
     ------

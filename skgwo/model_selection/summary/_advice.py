@@ -139,7 +139,7 @@ def prefer_faster(table: Candidates, best: int) -> Iterator[str]:
             if name not in ours or identity(value) != identity(ours[name])
         }
         yield (
-            f"row {row} cannot be told from the best, and predicts "
+            f"row {row} is within noise of the best, and predicts "
             f"{seconds[best] / seconds[row]:.0f} times faster: {setting_text(changed)}."
         )
 
@@ -151,6 +151,15 @@ def use_the_time(fitted: Any, table: Candidates, seconds: float) -> Iterator[str
         yield (
             f"it used {duration(seconds)} of max_time={limit:g}. Set n_iter=None to search for "
             "all of that time."
+        )
+
+
+def go_beyond_checkpoint(search: Any, table: Candidates, n_resumed: int) -> Iterator[str]:
+    """Say so if a checkpoint left no room for new candidates, as after widening a range."""
+    if n_resumed >= (search.n_iter or math.inf):
+        yield (
+            "no new candidate was tried, since those in the checkpoint count towards n_iter. To "
+            f"search further, raise n_iter above {len(table)}."
         )
 
 

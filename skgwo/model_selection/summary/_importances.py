@@ -97,7 +97,7 @@ class ScoreModel:
             return None
         if not self.varied and (count > 1 or not self.names):
             return "no parameter was varied"
-        return f"too few candidates to tell: {count} with a score, and it takes {needed}"
+        return f"too few candidates to tell: {needed} must have a score, not {count}"
 
     @property
     def is_noise(self) -> bool:

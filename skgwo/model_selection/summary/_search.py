@@ -62,7 +62,8 @@ def report_search(search: Any) -> Report:
         faster = list(advice.prefer_faster(table, best))
     else:
         lines, faster = [("Best", "none: the best row lacks a score on some fold.")], []
-    fit_seconds, seconds = table.seconds.sum(), facts_of(search).seconds
+    facts = facts_of(search)
+    fit_seconds, seconds = table.seconds.sum(), facts.seconds
     lines += [
         ("Spent", _spent_text(search, table, fit_seconds, seconds)),
         ("Stopped", words.stop_text(search, table, "candidate")),
@@ -72,7 +73,8 @@ def report_search(search: Any) -> Report:
         *advice.widen_ranges(model, search),
         *faster,
         *advice.use_the_time(search, table, fit_seconds if seconds is None else seconds),
-        *advice.avoid_failures(table, facts_of(search).commonest_error),
+        *advice.go_beyond_checkpoint(search, table, facts.n_resumed),
+        *advice.avoid_failures(table, facts.commonest_error),
     ]
     if model.all_tie:
         tips.append("all scores tie. Try other parameters or values, or a finer metric.")
@@ -89,12 +91,15 @@ def report_search(search: Any) -> Report:
 def _result_lines(search: Any, table: Candidates, best: int) -> Iterator[tuple[str, str]]:
     params = getattr(search, "best_params_", table.params[best])
     chooser = ", chosen by refit" if callable(search.refit) else ""
-    yield "Best", f"{words.setting_text(params) or 'no parameter set'} (row {best}{chooser})"
+    yield (
+        "Best",
+        f"{words.setting_text(params) or 'no parameter set'} (row {best} of cv_results_{chooser})",
+    )
     score = words.score_text(search, table, best)
     if table.sizes.any():
-        score += f" For that it was trained on {words.count(table.sizes[best], 'row')}."
+        score += f" Each fold trained on {words.count(table.sizes[best], 'row')}."
     if level := len(table.level_with(best)):
-        score += f" The folds cannot tell it from {words.count(level, 'other candidate')}."
+        score += f" It is within noise of {words.count(level, 'other candidate')}."
     if facts_of(search).stops_early:
         score += " Each fit stopped early on its test fold, which flatters the score a little."
     yield "Score", score
@@ -111,7 +116,7 @@ def _gain_text(search: Any, table: Candidates, best: int) -> str | None:
         matches = [row for row in range(len(table)) if _agrees(table.params[row], settings)]
         own = max(matches, key=lambda row: (table.complete[row], table.sizes[row]), default=None)
     elif not facts.own_is_exact:
-        rival = "the nearest that the space has to the model's own settings"
+        rival = "the candidate nearest to the model's own settings"
     if own is None:
         return None
     if table.failed[own]:
@@ -163,8 +168,12 @@ def _spent_text(search: Any, table: Candidates, fit_seconds: float, seconds: flo
         # Several workers, or an earlier run that left a checkpoint, can make it the larger.
         text = f"{words.duration(seconds)} in all; {text}{' in sum' * bool(fit_seconds > seconds)}"
     if hasattr(search, "refit_time_"):
-        return f"{text}, and the refit {words.duration(search.refit_time_)}."
-    return f"{text}. Nothing was refitted."
+        text += f", and the refit {words.duration(search.refit_time_)}."
+    else:
+        text += ". Nothing was refitted."
+    if n_resumed := facts_of(search).n_resumed:
+        text += f" That includes {words.count(n_resumed, 'candidate')} from the checkpoint."
+    return text
 
 
 def _importance_text(model: ScoreModel) -> str:

@@ -35,7 +35,7 @@ def report_selection(selector: Any) -> Report:
     """Return all that is said of a fitted selector."""
     table, best, support = Candidates.of(selector), selector.best_index_, selector.support_
     names = np.asarray(getattr(selector, "feature_names_in_", range(len(support)))).astype(str)
-    optimism = " It is optimistic, since the same rows chose the columns."
+    optimism = " It and the gain are optimistic, since the same rows chose the columns."
     spent = words.tried_text(table, "subset")
     if hasattr(selector, "seconds_"):  # release 0.1.0 kept no times
         spent += f" took {words.duration(selector.seconds_.sum())}"

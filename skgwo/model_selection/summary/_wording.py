@@ -97,4 +97,6 @@ def stop_text(fitted: Any, table: Candidates, noun: str) -> str:
 
 
 def title_text(fitted: Any) -> str:
-    return f"{type(fitted).__name__} for {type(fitted.estimator).__name__}"
+    model = fitted.estimator
+    last = f" ending in {type(model.steps[-1][1]).__name__}" if hasattr(model, "steps") else ""
+    return f"{type(fitted).__name__} for {type(model).__name__}{last}"
