@@ -90,17 +90,19 @@ def run(task, seed, n_iter):
     figures = {
         "loss lower by, %": 100 * (1 - losses[1] / losses[0]),
         "runs won, %": 100 * (losses[1] < losses[0]),
+        "runs lost, %": 100 * (losses[1] > losses[0]),
         "members": len(search.ensemble_.estimators_),
         "times as long to predict": seconds[1] / seconds[0],
     }
-    return [{"task": task, "figure": name, "value": value} for name, value in figures.items()]
+    return [{"task": task, "seed": seed, "figure": n, "value": v} for n, v in figures.items()]
 
 
 if __name__ == "__main__":
-    args = make_parser(__doc__, seeds=20).parse_args()
+    args = make_parser(__doc__, seeds=8).parse_args()
     tasks, seeds, n_iter = (list(TASKS)[:1], 1, 4) if args.small else (TASKS, args.seeds, N_ITER)
     results = run_all(
         run, [(t, seed, n_iter) for t in tasks for seed in range(seeds)], args.workers
     )
-    both = pd.concat([results, results.assign(task="all")])
+    by_seed = results.groupby(["figure", "seed"], sort=False, as_index=False)["value"].mean()
+    both = pd.concat([results, by_seed.assign(task="all")])
     show("The ensemble", both, "task", "figure", "value", partial(mean_and_error, digits=1))

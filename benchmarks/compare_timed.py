@@ -135,7 +135,7 @@ def draw(by_seed, path):
 
 if __name__ == "__main__":
     parser = make_parser(__doc__, seeds=5)
-    parser.add_argument("--seconds", type=float, nargs="+", default=[1, 3, 6])
+    parser.add_argument("--seconds", type=float, nargs="+", default=[1, 4, 16])
     parser.add_argument("--picture", help="a file to draw the losses in")
     args = parser.parse_args()
     cases = [(data, seed, args.seconds) for seed in range(args.seeds) for data in DATA]

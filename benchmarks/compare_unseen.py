@@ -1,7 +1,7 @@
 """Compare minimizers on CEC2017 in 10 dimensions, a suite that played no part in our design.
 
 The figure is each solver's mean rank by final value, after 10,000 evaluations. Values within 1e-8
-of the minimum tie.
+of the minimum tie. Each function's runs are averaged, and the ± is over the functions.
 """
 
 import minionpy
@@ -11,7 +11,7 @@ from scipy.stats import rankdata
 
 from skgwo.benchmarks import Problem, compare
 
-SOLVERS = ["auto", "l-shade", "scipy-de", "gwo"]
+SOLVERS = ["auto", "l-shade", "cma", "scipy-de", "gwo"]
 NUMBERS = [1, *range(3, 31)]  # the second function was withdrawn
 
 
@@ -33,13 +33,15 @@ def run(number, seed):
     trials = compare(SOLVERS, [problem], maxfev=10_000, runs=1, rng=seed).trials
     ranks = rankdata([max(trial.fun - trial.f_min, 1e-8) for trial in trials])
     return [
-        {"suite": "CEC2017", "solver": trial.solver, "rank": rank}
+        {"function": number, "solver": trial.solver, "rank": rank, "our lead": rank - ranks[0]}
         for trial, rank in zip(trials, ranks, strict=True)
     ]
 
 
 if __name__ == "__main__":
-    args = make_parser(__doc__, seeds=3).parse_args()
+    args = make_parser(__doc__, seeds=5).parse_args()
     cases = [(number, seed) for number in NUMBERS for seed in range(args.seeds)]
     results = run_all(run, cases[:1] if args.small else cases, args.workers)
-    show("Mean rank", results, "suite", "solver", "rank", lambda v: mean_and_error(v, 2))
+    means = results.groupby(["function", "solver"], sort=False, as_index=False).mean()
+    figures = means.melt(["function", "solver"], var_name="figure")
+    show("Ranks", figures, "figure", "solver", "value", lambda v: mean_and_error(v, 2))
