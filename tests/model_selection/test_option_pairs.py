@@ -60,21 +60,16 @@ OPTIONS = {
 NEED_PROCESSES = ("workers", "fit_timeout")
 IN_THIS_PROCESS = [name for name in OPTIONS if name not in NEED_PROCESSES]
 DEPEND_ON_THE_CLOCK = ("timed", "unbatched")
-# {options: why a rule fails whenever all of them are on}
-KNOWN_FAULTS = {}
 
 
 def cases():
     quick = IN_THIS_PROCESS
     repeatable = [name for name in quick if name not in DEPEND_ON_THE_CLOCK]
     crowds = [list(OPTIONS), [*repeatable, *NEED_PROCESSES], ["unbatched", "racing", "workers"]]
-    for names in [*itertools.combinations(quick, 2), *crowds]:
-        faults = [why for options, why in KNOWN_FAULTS.items() if set(options) <= set(names)]
-        marks = [pytest.mark.xfail(reason=why, strict=True) for why in faults]
-        yield pytest.param(names, id="+".join(names), marks=marks)
+    return [*itertools.combinations(quick, 2), *crowds]
 
 
-@pytest.mark.parametrize("names", list(cases()))
+@pytest.mark.parametrize("names", cases(), ids="+".join)
 def test_the_rules_of_every_search(names, tmp_path):
     arguments = {"n_iter": N_CANDIDATES, "cv": FOLDS, "random_state": 0}
     for name in names:
