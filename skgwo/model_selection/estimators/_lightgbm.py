@@ -20,6 +20,10 @@ from skgwo.model_selection.estimators._adapter import (
     weighted,
 )
 
+# After its last round it copies the model through text. On four data sets that took from 2% of a
+# large fit to 30% of a small one. So a refit keeps this share of its time, up to so many seconds.
+_COPYING_SHARE, _MOST_COPYING_SECONDS = 0.2, 2.0
+
 
 class LightGBM(RoundsAdapter):
     classes = ("lightgbm", "LGBMClassifier", "LGBMRegressor")
@@ -114,6 +118,8 @@ class LightGBM(RoundsAdapter):
             self._fit(model, train._replace(params=params | {"eval_set": [(X, test.y)]}), stopper)
 
     def fit_in_time(self, model: Any, data: Data, stopper: Stopper) -> None:
+        if stopper.seconds:
+            stopper.seconds -= min(_COPYING_SHARE * stopper.seconds, _MOST_COPYING_SECONDS)
         self._fit(model, data, stopper)
         model.set_params(n_estimators=stopper.n_rounds)
 
