@@ -154,9 +154,13 @@ class TuningProblem(SearchProblem):
         if not self._options.refits:
             return 0.0
         cost, ratio = refit_cost(search, row), search.rows_ratio(row.size)
-        if rounds := self.trainer.rounds_of(row.candidate):
-            return rounds.refit_seconds(row, cost, ratio, self._options.deadline.seconds)
-        return cost.seconds_for(row.n_rounds) * ratio**_DOUBT_POWER
+        if (rounds := self.trainer.rounds_of(row.candidate)) is None:
+            return cost.seconds_for(row.n_rounds) * ratio**_DOUBT_POWER
+        deadline, least = self._options.deadline, cost.seconds_for(rounds.adapter.fewest_rounds)
+        # Better a short refit of the own settings than a poor candidate that was merely quick.
+        is_awaited = not row.is_complete and self.must_finish(row.candidate)
+        most = least if is_awaited else max(least, deadline.left)
+        return min(most, rounds.refit_seconds(row, cost, ratio, deadline.seconds))
 
     def allowance(self, search: Search, size: int | None) -> Allowance | None:
         starts = [self.own.candidate, *self.own.variations] if self.own else []

@@ -120,6 +120,17 @@ def test_a_refit_that_runs_out_of_time_is_the_plain_model_with_fewer_rounds(name
     assert_allclose(held.predict(X), model.set_params(**{key: 20}).fit(X, y).predict(X), atol=1e-6)
 
 
+@pytest.mark.parametrize(("a_round", "n_rounds"), [(0.125, 32), (16, 62)])
+def test_lightgbm_keeps_time_to_copy_its_model_after_the_last_round(a_round, n_rounds, clock):
+    def tick(_):
+        clock.now += a_round
+
+    model, seconds = booster("LGBM", verbose=-1), 5.05 if a_round < 1 else 1000
+    stopper = Stopper(range(1, 101), seconds)
+    locate(model).adapter.fit_in_time(model, Data(X, y, {"callbacks": [tick]}), stopper)
+    assert model.n_estimators == n_rounds  # four fifths of the time, or all but two seconds
+
+
 def test_the_stopper_ends_at_the_last_count_that_time_allows(clock):
     stopper = Stopper([10, 20, 40, 80], seconds=50)
     for n_rounds in range(1, 81):
@@ -357,6 +368,44 @@ def test_the_range_of_a_subclass_with_its_own_fit_is_searched_as_given():
     model, space = with_plain_fit(GB), {"n_estimators": range(2, 30)}
     search = search_of(model, space, n_iter=None, max_time=600, callback=enough).fit(X, y)
     assert np.isfinite(search.cv_results_["mean_test_score"]).all()
+
+
+@pytest.fixture
+def fits_by_the_clock(clock, monkeypatch):
+    """Note GradientBoosting's fits. A round costs its depth times the root of its rows."""
+    fit, should_stop, fits = ensemble.GradientBoostingRegressor.fit, Stopper.should_stop, []
+
+    def noted_fit(model, X, y, monitor=None):
+        fits.append({"a round": model.max_depth * len(X) ** 0.5, "planned": model.n_estimators})
+        return fit(model, X, y, monitor=monitor)
+
+    def tick(stopper, n_rounds, loss=None):
+        clock.now += fits[-1]["a round"]
+        return should_stop(stopper, n_rounds, loss)
+
+    monkeypatch.setattr(ensemble.GradientBoostingRegressor, "fit", noted_fit)
+    monkeypatch.setattr(Stopper, "should_stop", tick)
+    return fits
+
+
+def test_a_refit_planned_from_a_tiny_sample_gets_most_of_its_rounds(fits_by_the_clock, clock):
+    model = ensemble.GradientBoostingRegressor(max_depth=1, random_state=0)
+    search = GWOSearchCV(model, n_iter=None, max_time=25_000, random_state=0)
+    search.fit(*make_friedman1(3000, 5, noise=3, random_state=0))
+    assert search.cv_results_["n_resources"].max() < 1000
+    assert search.best_params_["n_estimators"] >= 0.8 * fits_by_the_clock[-1]["planned"]
+    assert clock.now <= 25_000
+
+
+@pytest.mark.parametrize("untuned_fits", [2.6, 3.5])
+def test_a_very_short_time_still_finishes_the_own_settings(untuned_fits, fits_by_the_clock, clock):
+    model = ensemble.GradientBoostingRegressor(max_depth=4, random_state=0)
+    space = {"n_estimators": "auto", "learning_rate": "auto", "max_depth": [1, 4]}
+    seconds = untuned_fits * 100 * 4 * 3000**0.5
+    search = GWOSearchCV(model, space, n_iter=None, max_time=seconds, cv=3, random_state=0)
+    search.fit(*make_friedman1(3000, 5, random_state=0))
+    assert not search.cv_results_["dropped"][0]
+    assert clock.now <= seconds
 
 
 def test_a_booster_that_never_stops_improving_is_on_time(clock, monkeypatch):

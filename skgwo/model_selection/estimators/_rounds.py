@@ -34,6 +34,10 @@ _CUT_SHORT_FACTOR = 3
 # were fitted by eye to LightGBM, XGBoost and HistGradientBoosting on three data sets, whose nine
 # refits they then forecast at 0.6 to 1.9 times their real time.
 _GROWING_SHARE, _ROWS_AT_HALF = 0.6, 4000
+# On fewer rows than this, trees cannot reach their size, so a round also gets cheaper as the root
+# of the rows. Without that, four boosters' rounds on five data sets took a median of 4.6, 3.0, 1.8
+# and 1.4 times the forecast from 200, 400, 1,000 and 2,000 rows.
+_ROWS_FOR_FULL_TREES = 4000
 # Rough guesses at shares of the time: for one fit, and for a refit. A refit gets up to the third
 # for the rounds that it needs at the search's rate, and up to the fourth for the usual count.
 _FIT_SHARE, _REFIT_SHARE, _NEEDY_REFIT_SHARE, _MOST_REFIT_SHARE = 0.15, 0.4, 0.55, 0.75
@@ -52,7 +56,8 @@ class RefitCost(NamedTuple):
         setup = median_low(fit.setup_time for fit in fits)
         a_round = median_low(max(0.0, f.fit_time - f.setup_time) / f.n_rounds for f in fits)
         growing = _GROWING_SHARE * size / (size + _ROWS_AT_HALF)
-        return cls(setup * rows_ratio, a_round * (1 + growing * (rows_ratio - 1)))
+        larger_trees = max(1, min(rows_ratio, _ROWS_FOR_FULL_TREES / size)) ** 0.5
+        return cls(setup * rows_ratio, a_round * larger_trees * (1 + growing * (rows_ratio - 1)))
 
     def seconds_for(self, n_rounds: float) -> float:
         return self.setup + self.a_round * n_rounds
