@@ -95,8 +95,11 @@ def _repeat_some(file: TrialFile, cells: Sequence[Cell], rerun: Rerun) -> None:
     checked: set[object] = set()
     stale: set[str] = set()
     for cell, record in witnesses:
-        if cell.label not in stale and not _subjects(cell, record) <= checked:
-            checked |= _subjects(cell, record)
+        subjects = _subjects(cell, record)
+        if cell.label in stale:  # one warning is enough for a solver, but not for its problems
+            subjects &= {cell.problem}
+        if not subjects <= checked:
+            checked |= subjects
             if not recheck([_probe(cell, record.trial, rerun)], file.path, "csv"):
                 stale.add(cell.label)
 

@@ -93,6 +93,10 @@ class SearchProblem(ABC):
         """Return the time to keep for a row's refit, if there is one."""
         return 0.0
 
+    def least_refit_seconds(self, search: "Search", row: CandidateRecord) -> float:
+        """Return what that refit takes however short the time is."""
+        return 0.0
+
     def allowance(self, search: "Search", size: int | None) -> Allowance | None:
         """Return the limits of a fit on this size of sample, if models stop early."""
         return None

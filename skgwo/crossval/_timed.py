@@ -277,8 +277,9 @@ class TimedSearch:
 
     def _warn(self) -> None:
         stages = self._stages
-        if self._was_late and (leaders := stages.leaders(stages.final_size())):
-            refit = self._search.refit_seconds(leaders[0])
+        leaders = stages.leaders(stages.final_size())
+        refit = self._problem.least_refit_seconds(self._search, leaders[0]) if leaders else 0.0
+        if self._was_late and leaders and self._deadline.left < refit:
             and_refit = f" and its refit, which needs about {refit:.2g} seconds" if refit else ""
             warnings.warn(
                 f"max_time was too short for even one candidate{and_refit}. So fit will end late, "

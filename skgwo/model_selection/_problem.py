@@ -151,16 +151,21 @@ class TuningProblem(SearchProblem):
         return self._options.timed and self._is_own(candidate)
 
     def refit_seconds(self, search: Search, row: CandidateRecord) -> float:
+        rounds = self.trainer.rounds_of(row.candidate)
+        # Better a short refit of the own settings than a poor candidate that was merely quick.
+        is_awaited = not row.is_complete and self.must_finish(row.candidate)
+        if rounds is None or is_awaited or not self._options.refits:
+            return self.least_refit_seconds(search, row)
+        cost, ratio = refit_cost(search, row), search.rows_ratio(row.size)
+        return rounds.refit_seconds(row, cost, ratio, self._options.deadline.seconds)
+
+    def least_refit_seconds(self, search: Search, row: CandidateRecord) -> float:
         if not self._options.refits:
             return 0.0
         cost, ratio = refit_cost(search, row), search.rows_ratio(row.size)
-        if (rounds := self.trainer.rounds_of(row.candidate)) is None:
-            return cost.seconds_for(row.n_rounds) * ratio**_DOUBT_POWER
-        deadline, least = self._options.deadline, cost.seconds_for(rounds.adapter.fewest_rounds)
-        # Better a short refit of the own settings than a poor candidate that was merely quick.
-        is_awaited = not row.is_complete and self.must_finish(row.candidate)
-        most = least if is_awaited else max(least, deadline.left)
-        return min(most, rounds.refit_seconds(row, cost, ratio, deadline.seconds))
+        if rounds := self.trainer.rounds_of(row.candidate):
+            return rounds.refit_seconds(row, cost, ratio, max_time=0.0)
+        return cost.seconds_for(row.n_rounds) * ratio**_DOUBT_POWER
 
     def allowance(self, search: Search, size: int | None) -> Allowance | None:
         starts = [self.own.candidate, *self.own.variations] if self.own else []

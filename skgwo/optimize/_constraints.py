@@ -20,9 +20,8 @@ _ABSOLUTE_TOLERANCE = 1e-6
 # Otherwise it must hold as closely as it would with x off by this share of itself. For numbers
 # from 1 to 10, that is about as strict.
 _RELATIVE_ERROR = 1e-7
-# Near 0 that would allow next to nothing, so x may also be off by this share of its range, up to
-# this amount. Without a polish, x[0] * x[1] == 0 was solved in 5 runs of 6 with this share, in 3
-# with a tenth of it, and in none with _ROUNDING.
+# A coordinate within this share of its range from 0, and at most this far, may stand for 0. Without
+# a polish, x[0] * x[1] == 0 was solved in 5 runs of 6 with that, and in none without it.
 _SHARE_NEAR_ZERO, _MOST_NEAR_ZERO = 1e-9, 1e-7
 # Rounding errors, as a share of a range or of a constraint's values. A rough guess.
 _ROUNDING = 1e-13
@@ -96,6 +95,10 @@ class Constraints:
             cap = np.maximum(_ABSOLUTE_TOLERANCE, _ROUNDING * self._targets)
             rounding = np.minimum(_ROUNDING * self._largest, cap)
             tolerance[near] = np.where(change > 0, change, rounding)
+        zeroed = _zeroed(x, box)
+        if (rows := near & (zeroed != x).any(axis=1)).any():
+            holds_there = np.abs(self.excess(zeroed[rows], vectorized)) <= tolerance[rows]
+            tolerance[rows] = np.fmax(tolerance[rows], missed[rows] * holds_there)
         return tolerance
 
     def by_constraint(self, violations: Array) -> list[Array]:
@@ -109,12 +112,17 @@ class Constraints:
 
 def _nudged(x: Array, box: Box) -> Array:
     """Move the continuous coordinates inwards, by about `_RELATIVE_ERROR` of their size."""
-    least = np.clip(_MOST_NEAR_ZERO, _ROUNDING * box.width, _SHARE_NEAR_ZERO * box.width)
-    step = np.clip(_RELATIVE_ERROR * np.abs(x), least, _RELATIVE_ERROR * box.width)
+    step = np.clip(_RELATIVE_ERROR * np.abs(x), _ROUNDING * box.width, _RELATIVE_ERROR * box.width)
     # Unequal factors keep the moves from cancelling in a constraint such as x[0] - x[1].
     factors = 0.5 + np.arange(box.dim) * np.sqrt(0.5) % 1
     step = np.maximum(step * factors, 4 * np.spacing(np.abs(x))) * ~box.integrality
     return box.clip(np.where(x < box.centre, x + step, x - step))
+
+
+def _zeroed(x: Array, box: Box) -> Array:
+    """Set to 0 the coordinates that are all but 0."""
+    is_tiny = np.abs(x) <= np.minimum(_SHARE_NEAR_ZERO * box.width, _MOST_NEAR_ZERO)
+    return box.clip(np.where(is_tiny, 0.0, x))
 
 
 def as_list(given: Constraint | Iterable[Constraint] | None) -> list[Constraint]:

@@ -207,6 +207,17 @@ def test_a_change_that_shows_on_only_one_problem_is_pointed_out(reverse, path):
         run(4)
 
 
+def test_each_changed_problem_gets_its_warning(path):
+    def run(offset):
+        problems = [replace(raised_by(offset), name=name) for name in "abc"]
+        compare(["gwo"], problems, maxfev=20, runs=1, csv=path)
+
+    run(1)
+    with pytest.warns(UserWarning, match="may be stale") as said:
+        run(2)
+    assert len(said) == 3
+
+
 def test_another_solver_on_a_changed_objective_is_pointed_out(path):
     compare(["gwo"], [raised_by(100.0)], maxfev=20, runs=1, csv=path)
     with pytest.warns(UserWarning, match="objective or a constraint of sphere has changed"):

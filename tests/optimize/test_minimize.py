@@ -154,6 +154,15 @@ def test_an_equality_that_needs_a_zero_can_be_followed_without_a_polish():
     assert max(np.abs(result.x).min() for result in results) < 1e-7
 
 
+@pytest.mark.parametrize("polish", [False, True])
+def test_a_coordinate_near_zero_does_not_excuse_an_equality_that_zero_would_miss(polish):
+    time_constant = NonlinearConstraint(lambda x: x[0] * x[1] - 1e-3, 0, 0)
+    options = {"constraints": time_constant, "polish": polish, "maxfev": 2000, "rng": 0}
+    result = gwo_minimize(lambda x: x[1], [(1, 1e6), (0, 1)], vectorized=True, **options)
+    assert result.success
+    assert result.x.prod() == pytest.approx(1e-3, rel=1e-3)
+
+
 def test_an_equality_among_integers_may_be_off_by_rounding():
     rule = NonlinearConstraint(lambda x: 0.1 * x[0] + 0.2 * x[1] - 0.3, 0, 0)
     result = gwo_minimize(bowl, BOX[:2], constraints=rule, integrality=True, maxfev=400, rng=0)

@@ -153,7 +153,8 @@ def test_without_batches_a_slow_fit_holds_nothing_up():
     assert "dropped" not in results
 
 
-def test_without_batches_no_candidate_starts_after_max_time(clock):
+@pytest.mark.parametrize(("n_iter", "reason"), [(12, "max_time"), (2, "n_iter")])
+def test_without_batches_no_candidate_starts_after_max_time(n_iter, reason, clock):
     count, both_running, third_began = itertools.count(), threading.Barrier(2), threading.Event()
 
     def outlast_the_time_in_the_second_candidate():
@@ -166,8 +167,8 @@ def test_without_batches_no_candidate_starts_after_max_time(clock):
 
     HOOKS.append(outlast_the_time_in_the_second_candidate)
     with parallel_config("threading"):
-        search = hill_search(cv=2, pack_size=-1, n_jobs=2, max_time=10).fit(HILL_X)
-    assert (len(FITS), search.stop_reason_) == (4, "max_time")
+        search = hill_search(n_iter=n_iter, cv=2, pack_size=-1, n_jobs=2, max_time=10).fit(HILL_X)
+    assert (len(FITS), search.stop_reason_) == (4, reason)
 
 
 @pytest.mark.parametrize("strategy", ["gwo", "regwo", Strategy(steps=(Screen(), Hunt()))])

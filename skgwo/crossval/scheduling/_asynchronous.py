@@ -194,7 +194,7 @@ class AsyncScheduler(Scheduler):
     def _propose(self, n_free: int) -> bool:
         """Have a proposal ready, unless the search or the space is at its end."""
         context, pack_size = self._context, self._context.options.pack_size
-        if not self._run.done:
+        if len(self._taken) < (context.options.n_iter or math.inf):
             context.monitor.check_deadline(self._board)
         ran_out = self._n_repeats > _MOST_REPEATS or len(self._keys) >= context.space.size
         is_over = context.monitor.stop_reason or not self._budget.wants_candidates()

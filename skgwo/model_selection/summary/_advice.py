@@ -156,7 +156,7 @@ def use_the_time(fitted: Any, table: Candidates, seconds: float) -> Iterator[str
 
 def go_beyond_checkpoint(search: Any, table: Candidates, n_resumed: int) -> Iterator[str]:
     """Say so if a checkpoint left no room for new candidates, as after widening a range."""
-    if n_resumed >= (search.n_iter or math.inf):
+    if len(table) == n_resumed >= (search.n_iter or math.inf):
         yield (
             "no new candidate was tried, since those in the checkpoint count towards n_iter. To "
             f"search further, raise n_iter above {len(table)}."
