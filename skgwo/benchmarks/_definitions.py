@@ -77,7 +77,8 @@ def check_fresh(
             changes[cell.problem] = change
     for change in changes.values():
         warnings.warn(
-            f"{change}. The saved trials are kept; to run them again, delete their rows.",
+            f"{change}. The saved trials are kept; to run them again, give what has changed a new "
+            "name, or delete their rows.",
             stacklevel=4,
         )
     _repeat_some(file, [c for c in cells if changes.keys().isdisjoint([c.label, c.problem])], rerun)
