@@ -8,7 +8,6 @@ their differences fold by fold. The grid alone decides this; the search has no p
 
 import re
 import warnings
-from functools import cache
 
 import numpy as np
 from reporting import make_parser, run_all
@@ -97,7 +96,6 @@ TASKS = {
 }
 
 
-@cache
 def load(name):
     X, y = DATA[name]()
     return scale(X), y
