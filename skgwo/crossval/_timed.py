@@ -239,11 +239,17 @@ class TimedSearch:
         return TimeBudget(
             self._deadline,
             search.workload(),
-            Reserve(search.refit_seconds, ratio, to_conclude),
+            Reserve(search.refit_seconds, self._required_for_refit, ratio, to_conclude),
             allowance=allowance,
             is_wary=bool(size or self._stages.size_before(size)),
             ends_fits=self._problem.baseline is not None and not search.workers.cannot_end,
         )
+
+    def _required_for_refit(self, row: CandidateRecord) -> float:
+        # Better a short refit of the baseline than a poor candidate that was merely quick.
+        if self._problem.must_finish(row.candidate):
+            return self._problem.least_refit_seconds(self._search, row)
+        return self._search.refit_seconds(row)
 
     def _seconds_left(self, size: int | None) -> float:
         """Return the time for searching, if the leader so far were refitted."""

@@ -152,9 +152,7 @@ class TuningProblem(SearchProblem):
 
     def refit_seconds(self, search: Search, row: CandidateRecord) -> float:
         rounds = self.trainer.rounds_of(row.candidate)
-        # Better a short refit of the own settings than a poor candidate that was merely quick.
-        is_awaited = not row.is_complete and self.must_finish(row.candidate)
-        if rounds is None or is_awaited or not self._options.refits:
+        if rounds is None or not self._options.refits:
             return self.least_refit_seconds(search, row)
         cost, ratio = refit_cost(search, row), search.rows_ratio(row.size)
         return rounds.refit_seconds(row, cost, ratio, self._options.deadline.seconds)

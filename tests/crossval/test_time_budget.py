@@ -22,9 +22,13 @@ def row_taking(seconds, n_fits=1, size=None, name="a"):
     return row
 
 
-def budget_with(left, n_workers=1, other_seconds=0, **parts):
+def refit_seconds(row):
+    return 2 * row.fits[0].fit_time
+
+
+def budget_with(left, n_workers=1, other_seconds=0, required=refit_seconds, **parts):
     workload = Workload(np.ones(5), lambda: n_workers)
-    reserve = Reserve(lambda row: 2 * row.fits[0].fit_time, 2.0, lambda: other_seconds)
+    reserve = Reserve(refit_seconds, required, 2.0, lambda: other_seconds)
     return TimeBudget(SimpleNamespace(left=left), workload, reserve, **parts)
 
 
@@ -36,6 +40,11 @@ def test_slack_is_what_the_other_folds_and_the_refit_leave(n_workers, slack):
 def test_time_is_kept_for_the_slower_of_two_refits_and_for_the_reserve():
     budget = budget_with(100, other_seconds=7)
     assert budget.slack(row_taking(3), best=row_taking(10, 5)) == 100 - 7 - 20 - 12
+
+
+def test_a_row_that_requires_a_shorter_refit_still_leaves_time_for_the_whole_one():
+    budget, row = budget_with(100, required=lambda row: 1), row_taking(3)
+    assert (budget.slack(row, None), budget.seconds_left(row)) == (100 - 12 - 1, 100 - 6)
 
 
 def test_a_new_candidate_needs_time_for_its_folds_and_its_refit():

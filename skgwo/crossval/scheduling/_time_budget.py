@@ -98,6 +98,8 @@ class Reserve:
     """The time that is needed after the search: for the refit, and for all else."""
 
     refit_seconds: Callable[[CandidateRecord], float]
+    #: What must be left for a row's refit, or the row is not worth finishing. It can be less.
+    required_seconds: Callable[[CandidateRecord], float]
     #: How many of its fits the refit of a new candidate will take.
     refit_ratio: float
     other_seconds: Callable[[], float]
@@ -138,7 +140,8 @@ class TimeBudget(Budget):
         self, row: CandidateRecord, best: CandidateRecord | None, alone: bool = False
     ) -> float:
         folds = self.workload.seconds_to_finish(row, 1 if alone else self.workload.n_workers())
-        return min(self.seconds_left(row), self.seconds_left(best)) - folds
+        required = self.reserve.required_seconds(row) if row.fits else 0.0
+        return min(self.seconds_left(None) - required, self.seconds_left(best)) - folds
 
     def most_seconds_a_fit(self, best: CandidateRecord | None, n_tried: int | None) -> float:
         workload, left = self.workload, self.seconds_left(None)
