@@ -21,7 +21,7 @@ _ABSOLUTE_TOLERANCE = 1e-6
 # from 1 to 10, that is about as strict.
 _RELATIVE_ERROR = 1e-7
 # A coordinate within this share of its range from 0, and at most this far, may stand for 0. Without
-# a polish, x[0] * x[1] == 0 was solved in 5 runs of 6 with that, and in none without it.
+# a polish, x[0] * x[1] == 0 was solved in 6 runs of 6 with that, and in none without it.
 _SHARE_NEAR_ZERO, _MOST_NEAR_ZERO = 1e-9, 1e-7
 # Rounding errors, as a share of a range or of a constraint's values. A rough guess.
 _ROUNDING = 1e-13
