@@ -4,6 +4,7 @@ A search gets up to 1,000 rows, and the loss is taken on up to 5,000 others. It 
 or for an SVC the error rate. Quick models get the default ten candidates, and slow ones a time.
 """
 
+import math
 import time
 from importlib.util import find_spec
 
@@ -59,12 +60,15 @@ def run(model, data, seed, budget, untuned_fits):
         if budget:
             seconds = max(budget["max_time"], untuned_fits * (time.monotonic() - began))
             budget = budget | {"max_time": seconds}
+        began = time.monotonic()
         search = GWOSearchCV(pipeline, scoring=scoring, random_state=seed, **budget).fit(X, y)
+        share = (time.monotonic() - began) / budget.get("max_time", math.nan)
         tuned, untuned = (
             (scoring == "accuracy") - get_scorer(scoring)(fitted, X_test, y_test)
             for fitted in (search, plain)
         )
-    return [{"model": type(model).__name__, "data": data, "gain": 100 * (1 - tuned / untuned)}]
+    gain = 100 * (1 - tuned / untuned)
+    return [{"model": type(model).__name__, "data": data, "gain": gain, "time": share}]
 
 
 if __name__ == "__main__":
@@ -96,3 +100,4 @@ if __name__ == "__main__":
         lambda v: f"{v.mean():.1f}",
     )
     show("By data set", by_data, "data", "model", "gain", lambda v: f"{v.mean():.1f}")
+    print("\nThe most of its time that a search took:", results.groupby("model")["time"].max())

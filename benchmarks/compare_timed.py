@@ -24,8 +24,11 @@ from timing import cpu_clock
 
 from skgwo import GWOSearchCV
 
-# None of these had a part in choosing a default. True marks a classification.
-DATA = {"jobs": True, "telco": True, "ridership": False, "Saratoga": False, "earnings": False}
+# The first five had no part in choosing a default or in finding a fault. Keep it so: try changes
+# on the other five.
+UNSEEN = ("insurance", "spam", "computers", "food", "school")
+FAMILIAR = ("jobs", "telco", "ridership", "Saratoga", "earnings")
+CLASSIFICATIONS = {"insurance", "spam", "jobs", "telco"}
 # A range is (low, high, logarithmic), and its type says whether it holds integers.
 RANGES = {
     "n_estimators": (10, 1000, True),
@@ -99,10 +102,11 @@ TUNERS = {
 def run(data, seed, budgets):
     logging.disable(logging.WARNING)
     X, y = load(data)
-    y = np.unique(y, return_inverse=True)[1] if DATA[data] else y
+    has_classes = data in CLASSIFICATIONS
+    y = np.unique(y, return_inverse=True)[1] if has_classes else y
     X, X_test, y, y_test = train_test_split(X, y, random_state=seed)
-    model = (LGBMClassifier if DATA[data] else LGBMRegressor)(n_jobs=1, verbose=-1)
-    scoring = "neg_log_loss" if DATA[data] else "neg_mean_squared_error"
+    model = (LGBMClassifier if has_classes else LGBMRegressor)(n_jobs=1, verbose=-1)
+    scoring = "neg_log_loss" if has_classes else "neg_mean_squared_error"
     untuned, rows = get_scorer(scoring)(clone(model).fit(X, y), X_test, y_test), []
     for tuner, tune in TUNERS.items():
         with cpu_clock():
@@ -137,8 +141,10 @@ if __name__ == "__main__":
     parser = make_parser(__doc__, seeds=5)
     parser.add_argument("--seconds", type=float, nargs="+", default=[1, 4, 16])
     parser.add_argument("--picture", help="a file to draw the losses in")
+    parser.add_argument("--familiar", action="store_true", help="use the data that found faults")
     args = parser.parse_args()
-    cases = [(data, seed, args.seconds) for seed in range(args.seeds) for data in DATA]
+    names = FAMILIAR if args.familiar else UNSEEN
+    cases = [(data, seed, args.seconds) for seed in range(args.seeds) for data in names]
     results = run_all(run, [("Saratoga", 0, [0.3])] if args.small else cases, args.workers)
     ours = results[results["tuner"] == "GWOSearchCV"].set_index(["data", "seed", "seconds"])
     ours_beside = results.join(ours["gain"].rename("ours"), ours.index.names)
@@ -147,8 +153,8 @@ if __name__ == "__main__":
     by_seed, percent = by_seed.reset_index(), lambda values: mean_and_error(values, digits=1)
     show("Percent below the untuned loss", by_seed, "tuner", "seconds", "gain", percent)
     show("GWOSearchCV's lead, paired by seed", by_seed, "tuner", "seconds", "lead", percent)
-    longest = results[results["seconds"] == results["seconds"].max()]
-    show("At the longest time", longest, "data", "tuner", "gain", percent)
+    for seconds, runs in results.groupby("seconds"):
+        show(f"At {seconds:g} seconds", runs, "data", "tuner", "gain", percent)
     print("\nThe most of its time that GWOSearchCV took:", ours.groupby("seconds")["time"].max())
     if args.picture:
         draw(by_seed, args.picture)

@@ -34,6 +34,11 @@ R_DATA = {
     "Saratoga": ("mosaicData", "SaratogaHouses", "price", ()),
     "telco": ("modeldata", "wa_churn", "churn", ()),
     "wage": ("ISLR", "Wage", "logwage", ("wage",)),
+    "computers": ("Ecdat", "Computers", "price", ()),
+    "food": ("Ecdat", "BudgetFood", "wfood", ()),
+    "insurance": ("AER", "HealthInsurance", "insurance", ()),
+    "school": ("AER", "CollegeDistance", "score", ()),
+    "spam": ("openintro", "email", "spam", ("time",)),
 }
 
 
