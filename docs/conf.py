@@ -6,6 +6,7 @@ project, release = "skgwo", skgwo.__version__
 html_title, html_theme = f"skgwo {release}", "pydata_sphinx_theme"
 html_show_copyright = html_show_sourcelink = False
 html_theme_options = {"header_links_before_dropdown": 6, "navigation_with_keys": False}
+html_static_path, html_css_files = ["_static"], ["site.css"]
 html_sidebars = {"index": [], "results": [], "references": [], "architecture": []}
 
 extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autosummary"]
