@@ -317,6 +317,19 @@ def test_a_timed_search_with_no_space_takes_the_folds_that_it_can_afford(clock):
     assert search.set_params(cv=3).fit(X[rows], y[rows]).n_splits_ == 3
 
 
+@pytest.mark.parametrize(("max_time", "n_folds"), [(5.5, {1, 2}), (60, {5})])
+def test_small_data_get_all_five_folds_only_if_there_is_time_for_them(clock, max_time, n_folds):
+    class Slowed(linear_model.Ridge):
+        def fit(self, X, y):
+            CLOCK.now += 1  # on any number of rows, so that a sample saves nothing
+            return super().fit(X, y)
+
+    rows = np.tile(np.arange(150), 7)
+    search = GWOSearchCV(Slowed(), n_iter=None, max_time=max_time, random_state=0)
+    assert search.fit(X[rows], y[rows]).n_splits_ in n_folds
+    assert clock.now <= max_time
+
+
 def test_catboost_does_not_get_to_pick_a_rate_from_a_count_that_changes(monkeypatch):
     monkeypatch.setattr("skgwo.model_selection.estimators._rounds._MOST_ROUNDS", 30)
     search = search_of(booster("CatBoost"), {"n_estimators": "auto"}).fit(X, y)
@@ -331,6 +344,22 @@ def test_with_no_time_at_all_a_booster_is_late_and_no_worse_than_untuned():
         search = search_of(model, n_iter=None, max_time=0).fit(X[:300], y[:300])
     untuned = model.fit(X[:300], y[:300]).score(X[300:], y[300:])
     assert search.score(X[300:], y[300:]) > untuned - 0.01
+
+
+def test_with_no_time_at_all_a_booster_that_still_improves_goes_as_far_as_the_untuned_one():
+    X, y = make_friedman1(600, 5, random_state=0)
+    folds = [(np.arange(500), np.arange(500, 600))]
+    with pytest.warns(UserWarning, match="too short"):
+        search = search_of(booster("GradientBoosting"), n_iter=None, max_time=0, cv=folds).fit(X, y)
+    found = search.best_estimator_
+    assert (found.n_estimators, found.learning_rate) == (50, 0.2)  # as far as 100 rounds at 0.1
+
+
+def test_with_no_time_at_all_a_small_forest_is_the_untuned_one():
+    model = ensemble.ExtraTreesRegressor(random_state=0)
+    with pytest.warns(UserWarning, match="too short"):
+        search = search_of(model, n_iter=None, max_time=0).fit(X, y)
+    assert_allclose(search.predict(X + 0.1), model.fit(X, y).predict(X + 0.1))
 
 
 @pytest.mark.parametrize("labels", [LABELS + 1, np.array(["no", "yes"])[LABELS]])

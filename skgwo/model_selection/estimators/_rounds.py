@@ -81,6 +81,7 @@ class Rounds:
     allowed: Sequence[int] | None
     #: Whether its refit can be stopped when the time is up.
     stops_in_time: bool
+    n_rows: int
 
     @property
     def stops_early(self) -> bool:
@@ -90,9 +91,12 @@ class Rounds:
     def counts(self) -> Sequence[int]:
         return self.allowed or range(1, 1 + (_MOST_ROUNDS if self.stops_early else _MOST_TREES))
 
-    def few_trees(self, n_rows: int) -> int:
-        """Return the trees with which a forest is searched."""
-        few = _ROWS_IN_ALL_TREES / n_rows
+    @property
+    def fewest(self) -> int:
+        """The count that a fit gets however short the time is. A forest is searched with it."""
+        if self.stops_early:
+            return self.adapter.fewest_rounds
+        few = _ROWS_IN_ALL_TREES / self.n_rows
         return self._nearest(np.clip(few, self.adapter.fewest_rounds, _USUAL_COUNT))
 
     def found(self, row: CandidateRecord) -> int:
@@ -107,7 +111,7 @@ class Rounds:
         self, row: CandidateRecord, rows_ratio: float, most: float = np.inf
     ) -> dict[str, float]:
         """Return the count and any rate for a refit that has time for ``most`` rounds."""
-        most, needed = max(most, self.adapter.fewest_rounds), self.needed(row, rows_ratio)
+        most, needed = max(most, self.fewest), self.needed(row, rows_ratio)
         # A refit that the clock can stop may aim at twice as many, in case there is time for them.
         aim = min(most * (2 if self.stops_in_time else 1), self.counts[-1])
         if self.rate_name is None:
@@ -115,7 +119,7 @@ class Rounds:
         needed *= _EXTRA_ROUNDS
         most = min(most, aim)
         if any(fit.best_rounds == fit.n_rounds for fit in row.fits.values()):  # it was cut short
-            needed = max(needed, min(most, _CUT_SHORT_FACTOR * needed))
+            needed = max(needed, min(max(most, _USUAL_COUNT), _CUT_SHORT_FACTOR * needed))
         rate = float(f"{np.clip(QUICK_RATE * needed / most, _SLOWEST_RATE, _QUICKEST_RATE):.2g}")
         # More rounds make up for a slower rate. A quicker one means that time is short, and then
         # the folds were short of rounds too.
@@ -131,13 +135,13 @@ class Rounds:
             _REFIT_SHARE * max_time,
             min(cost.seconds_for(self.needed(row, rows_ratio)), _NEEDY_REFIT_SHARE * max_time),
             min(cost.seconds_for(_USUAL_COUNT), _MOST_REFIT_SHARE * max_time),
-            cost.seconds_for(self.adapter.fewest_rounds),
+            cost.seconds_for(self.fewest),
         )
         return min(ideal, max(claims))
 
     def allowance(self, cost: RefitCost, rows_ratio: float, max_time: float) -> Allowance:
         """Let a fit have the rounds that its refit will have time for, so that it scores alike."""
-        in_refit = max(cost.rounds_in(_REFIT_SHARE * max_time), self.adapter.fewest_rounds)
+        in_refit = max(cost.rounds_in(_REFIT_SHARE * max_time), self.fewest)
         in_refit *= _QUICKEST_RATE / QUICK_RATE if self.rate_name else 1
         n_rounds = np.clip(in_refit / rows_ratio**_ROUNDS_POWER, _FEWEST_IN_A_FOLD, self.counts[-1])
         return Allowance(_FIT_SHARE * max_time, int(n_rounds))

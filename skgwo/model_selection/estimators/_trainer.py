@@ -54,9 +54,8 @@ class RoundsTrainer(Trainer):
             return self._fit_as_given(model, train)
         if rounds.stops_early:
             return self._stop_early(model, rounds, task, train, test)
-        count = rounds.few_trees(self.n_rows)
-        train.fit(model.set_params(**{rounds.count_name: count}))
-        return Trained(model, count, count)
+        train.fit(model.set_params(**{rounds.count_name: rounds.fewest}))
+        return Trained(model, rounds.fewest, rounds.fewest)
 
     def refit(self, model: Any, data: Data, seconds: float | None = None) -> None:
         rounds = None if seconds is None else self._rounds(model, list(self.allowed))
@@ -65,7 +64,7 @@ class RoundsTrainer(Trainer):
             return
         name = rounds.count_name
         counts = rounds.counts[: bisect_right(rounds.counts, model.get_params()[name])]
-        stopper = Stopper(counts, seconds, rounds.adapter.fewest_rounds)
+        stopper = Stopper(counts, seconds, rounds.fewest)
         rounds.adapter.fit_in_time(*reach(model, data)[:2], stopper)
         if model.get_params()[name] != stopper.n_rounds:  # a wrapper has fitted a copy
             model.set_params(**{name: stopper.n_rounds})
@@ -84,6 +83,7 @@ class RoundsTrainer(Trainer):
             rate if rate in found else None,
             self.allowed.get(name),
             is_in_place and adapter.can_stop_in_time(inner),
+            self.n_rows,
         )
 
     def _fit_as_given(self, model: Any, train: Data) -> Trained:
@@ -102,7 +102,7 @@ class RoundsTrainer(Trainer):
     ) -> Trained:
         adapter, (seconds, most) = rounds.adapter, task.allowance or Allowance()
         most = min(most or rounds.counts[-1], rounds.counts[-1])
-        stopper = Stopper(range(1, most + 1), seconds, adapter.fewest_rounds)
+        stopper = Stopper(range(1, most + 1), seconds, rounds.fewest)
         model.set_params(**{rounds.count_name: most})
         if task.size:
             adapter.shrink(locate(model).model, (task.size / self.n_rows) ** LEAVES_POWER)
