@@ -382,6 +382,7 @@ def with_plain_fit(model):
         (lambda: MultiOutputRegressor(ensemble.GradientBoostingRegressor()), "inside MultiOutput"),
         (lambda: with_plain_fit(ensemble.GradientBoostingRegressor()), "its fit takes no monitor"),
         (lambda: booster("XGB", early_stopping_rounds=5), "has early_stopping_rounds set"),
+        (lambda: booster("CatBoost", early_stopping_rounds=5), "has early_stopping_rounds set"),
         (lambda: booster("LGBM", objective=lambda y, raw: (raw - y, 1 + 0 * y)), "no metric"),
         (lambda: booster("LGBM", boosting_type="dart"), "cannot stop early"),
     ],

@@ -35,7 +35,7 @@ class CatBoost(RoundsAdapter):
         "allow_writing_files": ("train_dir", "save_snapshot"),
     }
     needed_params = ("eval_set", "early_stopping_rounds", "callbacks")
-    own_stopping = ("use_best_model", "od_type", "od_wait", "od_pval")
+    own_stopping = ("early_stopping_rounds", "use_best_model", "od_type", "od_wait", "od_pval")
     clashing_params = ("eval_set", "baseline", "init_model")
 
     def space(self, model: Any, scale: Callable[[], DataScale]) -> Space:
