@@ -153,7 +153,7 @@ def test_the_band_spans_the_middle_half_of_the_chosen_shift():
     results = Comparison(finals({"s": [7, 8, 9]}) + finals({"s": [1, 2, 4, 8]}, shift=1))
     [band] = plot.comparison(results, "p (shift 1)").collections
     assert set(band.get_paths()[0].vertices[:, 1]) == {1.75, 5}
-    with pytest.raises(ValueError, match=r"Unknown problem 'p \(shift 2\)'. Did you mean"):
+    with pytest.raises(ValueError, match=r"one of \[.*'p \(shift 1\)'.*got 'p \(shift 2\)'"):
         plot.comparison(results, "p (shift 2)")
 
 

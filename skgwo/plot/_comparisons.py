@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import stats
 
-from skgwo._shared import Array, suggest
+from skgwo._shared import Array
 from skgwo.plot._axes import _axes, _linear_part, _log_scale
 
 if TYPE_CHECKING:
@@ -174,7 +174,7 @@ def _indistinguishable(ranks: Array, difference: float) -> list[tuple[int, int]]
 
 def _trials_by_solver(results: Comparison, problem: str) -> dict[str, list[Trial]]:
     if problem not in results.problems:
-        raise ValueError(f"Unknown problem {problem!r}.{suggest(problem, results.problems)}")
+        raise ValueError(f"problem must be one of {results.problems}; got {problem!r}.")
     settings: dict[tuple[object, ...], list[Trial]] = {}
     for trial in results.trials:
         settings.setdefault((trial.problem, trial.dim, trial.shift), []).append(trial)

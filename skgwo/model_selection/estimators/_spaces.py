@@ -40,8 +40,8 @@ def default_space(model: Any, X: Any = None, y: Any = None) -> dict[str, Any]:
     dict
         An ordinary ``param_distributions``, to read and edit. It leaves out each parameter that
         ``model`` has at another value than its library's default. A number of rounds or trees
-        is "auto", and so is a booster's learning rate. A booster that cannot stop early, or has
-        its rounds set, gets ranges instead.
+        is "auto", and so is a booster's learning rate. If you have set the rounds, the rate
+        gets a range. If the booster cannot stop early, both do.
 
     Raises
     ------

@@ -113,8 +113,9 @@ class ScoreModel:
             return self.shortage
         are_few = len(self.varied) > 1 and len(self.rows) < _ROWS_EACH * len(self.varied)
         if self.is_noise:
-            reason = "too few candidates to tell" if are_few else "nothing clearly"
-            return f"{reason}: no parameter predicts the scores"
+            if are_few:
+                return "too few candidates to tell"
+            return "nothing clearly: no parameter predicts the scores"
         if are_few or self._is_unpredictable:
             return f"rough: {len(self.rows)} candidates are too few to be sure"
         return None
