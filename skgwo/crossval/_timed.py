@@ -119,16 +119,19 @@ class TimedSearch:
         seconds = self._seconds_left(None) * search.evaluator.n_workers() / _FEWEST_CANDIDATES
         n_test = len(as_indices(search.fitter.folds[0][1]))
         n_folds = min(seconds // max(a_fit, 1e-9), math.ceil(_MOST_TEST_ROWS / n_test))
-        # Small data need more folds, but not at the price of a sample, or of being late.
-        needed = range(1, 1 + math.ceil(_FEWEST_TEST_ROWS / n_test))[: self._store.n_folds]
-        whole = [n for n in needed if growth.first_size(self._seconds_a_fit(n)) is None]
-        in_time = filter(self._has_time_for_baseline, whole or needed)
-        return int(min(max(1, n_folds, *in_time), self._store.n_folds))
+        return int(min(max(n_folds, self._fewest_folds(n_test)), self._store.n_folds))
 
-    def _has_time_for_baseline(self, n_folds: int) -> bool:
-        growth, turns = self._growth, math.ceil(n_folds / self._search.evaluator.n_workers())
-        size = growth.first_size(self._seconds_a_fit(n_folds)) or growth.fold_size
-        return turns * growth.seconds_a_fit(growth.probes[-1], size) <= self._seconds_left(None)
+    def _fewest_folds(self, n_test: int) -> int:
+        """Give small data more folds, but not at the price of a sample, or of being late."""
+        growth, left = self._growth, self._seconds_left(None)
+        wanted = range(1, 1 + math.ceil(_FEWEST_TEST_ROWS / n_test))[: self._store.n_folds]
+        sizes = {n: growth.first_size(self._seconds_a_fit(n)) for n in wanted}
+        unsampled = [n for n in wanted if sizes[n] is None]
+        for n in reversed(unsampled or wanted):
+            a_fit = growth.seconds_a_fit(growth.probes[-1], sizes[n] or growth.fold_size)
+            if growth.workload.turns(n) * a_fit <= left:
+                return n
+        return 1
 
     def _seconds_a_fit(self, n_folds: int) -> float:
         """Return what the baseline's fit should take on the first sample."""

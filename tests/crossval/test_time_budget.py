@@ -37,6 +37,11 @@ def test_slack_is_what_the_other_folds_and_the_refit_leave(n_workers, slack):
     assert budget_with(100, n_workers).slack(row_taking(3), None) == slack
 
 
+def test_a_first_fold_runs_alone_and_the_others_side_by_side():
+    workload = Workload(np.ones(5), lambda: 2)
+    assert [workload.turns(n_folds) for n_folds in range(1, 6)] == [1, 2, 2, 3, 3]
+
+
 def test_time_is_kept_for_the_slower_of_two_refits_and_for_the_reserve():
     budget = budget_with(100, other_seconds=7)
     assert budget.slack(row_taking(3), best=row_taking(10, 5)) == 100 - 7 - 20 - 12

@@ -317,15 +317,22 @@ def test_a_timed_search_with_no_space_takes_the_folds_that_it_can_afford(clock):
     assert search.set_params(cv=3).fit(X[rows], y[rows]).n_splits_ == 3
 
 
+class OneSecondRidge(linear_model.Ridge):
+    def fit(self, X, y):
+        CLOCK.now += 1  # on any number of rows, so that a sample saves nothing
+        return super().fit(X, y)
+
+
+def test_own_settings_that_are_late_by_less_than_a_fit_are_finished_at_once(clock):
+    with pytest.warns(UserWarning, match="too short"):
+        search = search_of(OneSecondRidge(), n_iter=None, max_time=5.8, cv=5).fit(X, y)
+    assert (len(search.cv_results_["params"]), clock.now) == (1, 5 + 1)
+
+
 @pytest.mark.parametrize(("max_time", "n_folds"), [(5.5, {1, 2}), (60, {5})])
 def test_small_data_get_all_five_folds_only_if_there_is_time_for_them(clock, max_time, n_folds):
-    class Slowed(linear_model.Ridge):
-        def fit(self, X, y):
-            CLOCK.now += 1  # on any number of rows, so that a sample saves nothing
-            return super().fit(X, y)
-
     rows = np.tile(np.arange(150), 7)
-    search = GWOSearchCV(Slowed(), n_iter=None, max_time=max_time, random_state=0)
+    search = GWOSearchCV(OneSecondRidge(), n_iter=None, max_time=max_time, random_state=0)
     assert search.fit(X[rows], y[rows]).n_splits_ in n_folds
     assert clock.now <= max_time
 

@@ -163,7 +163,7 @@ class AsyncScheduler(Scheduler):
         board, costs = self._board, self._context.costs
         if self._context.options.timed and not self._has_result and board.n_finished >= _HOPELESS:
             return False
-        n_tried = None if self._has_result or self._waiting() else len(self._taken)
+        n_tried = len(self._taken) if self._needs_quicker_candidate() else None
         costs.limit = self._budget.most_seconds_a_fit(self._best, n_tried)
         costs.limit_at_worst = self._budget.most_seconds_at_worst(self._best)
         while costs.limit > 0 and self._n_too_costly < 2 * self._run.pack.size + 4:
@@ -182,6 +182,13 @@ class AsyncScheduler(Scheduler):
             self._context.deduplicator.forget(point)
             self._n_too_costly += 1
         return False
+
+    def _needs_quicker_candidate(self) -> bool:
+        """Tell whether none so far can finish. The one to beat may miss by what a try costs."""
+        a_fit = self._context.workload.typical
+        bars = [row for row in self._open if row.fits and self._board.must_finish(row)]
+        is_close = any(self._slack(row) >= -a_fit(row) for row in bars)
+        return not (self._has_result or self._waiting() or is_close)
 
     def _has_time_for(self, point: Array, is_given: bool) -> bool:
         """Tell whether a point should finish. A risky one is taken only for want of others."""

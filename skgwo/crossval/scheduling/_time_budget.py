@@ -41,6 +41,10 @@ class Workload:
         seconds = [measure(fit) / self.fold_weights[fold] for fold, fit in row.fits.items()]
         return float(statistics.median_low(seconds or [0]))
 
+    def turns(self, n_folds: int) -> int:
+        """Return how many fits' time a new row takes. A race runs its first fold alone."""
+        return 1 + math.ceil((n_folds - 1) / self.n_workers())
+
     def seconds_to_finish(self, row: CandidateRecord, n_workers: int) -> float:
         """Return what a row's missing folds take, when so many run side by side."""
         weights = self.fold_weights[row.missing]
@@ -144,8 +148,7 @@ class TimeBudget(Budget):
         return min(self.seconds_left(None) - required, self.seconds_left(best)) - folds
 
     def most_seconds_a_fit(self, best: CandidateRecord | None, n_tried: int | None) -> float:
-        workload, left = self.workload, self.seconds_left(None)
-        turns = 1 + math.ceil((len(workload.fold_weights) - 1) / workload.n_workers())
+        turns, left = self.workload.turns(len(self.workload.fold_weights)), self.seconds_left(None)
         for_this_size = self.seconds_left(best) - self.kept_for_later
         most = min(left / (turns + self.reserve.refit_ratio), for_this_size / turns)
         # One or two slow fits say little about the others, so those get a fold each.

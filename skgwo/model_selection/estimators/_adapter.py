@@ -138,8 +138,8 @@ class RoundsAdapter(Adapter):
     method_names: ClassVar[tuple[str, ...]] = ()
     #: None for a forest, which only gains from more trees, and so never stops early.
     rate_name: ClassVar[str | None] = "learning_rate"
-    #: What it gets however short the time is. At twice the usual rate, 50 rounds go as far as
-    #: an untuned booster's 100, so that a short time does not make it worse than that.
+    #: No fit is cut to fewer. At twice the usual rate, 50 rounds go as far as an untuned
+    #: booster's 100.
     fewest_rounds: ClassVar[int] = 50
     #: Fit parameters that stopping early on a test fold would clash with.
     clashing_params: ClassVar[tuple[str, ...]] = ()

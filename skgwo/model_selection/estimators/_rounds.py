@@ -81,6 +81,7 @@ class Rounds:
     allowed: Sequence[int] | None
     #: Whether its refit can be stopped when the time is up.
     stops_in_time: bool
+    #: The rows of all the data.
     n_rows: int
 
     @property
@@ -119,7 +120,8 @@ class Rounds:
         needed *= _EXTRA_ROUNDS
         most = min(most, aim)
         if any(fit.best_rounds == fit.n_rounds for fit in row.fits.values()):  # it was cut short
-            needed = max(needed, min(max(most, _USUAL_COUNT), _CUT_SHORT_FACTOR * needed))
+            furthest = max(most, _USUAL_COUNT)  # a quicker rate takes it as far as an untuned one
+            needed = max(needed, min(furthest, _CUT_SHORT_FACTOR * needed))
         rate = float(f"{np.clip(QUICK_RATE * needed / most, _SLOWEST_RATE, _QUICKEST_RATE):.2g}")
         # More rounds make up for a slower rate. A quicker one means that time is short, and then
         # the folds were short of rounds too.
