@@ -57,7 +57,7 @@ class Results:
     fold_size: int
     #: The size of the rows among which the best is chosen.
     final_size: int
-    #: The rows that came finished from a checkpoint.
+    #: The rows that came from a checkpoint, with all of their fits or some.
     n_resumed: int
 
     def size_of(self, row: CandidateRecord) -> int:
@@ -131,7 +131,7 @@ def open_search(
             monitor=Monitor(options, problem, mean_size(fitter.folds)),
             callbacks=callbacks,
             may_sample=may_sample,
-            n_resumed=sum(row.is_finished for row in store.rows),
+            n_resumed=sum(bool(row.fits) for row in store.rows),
             unchecked=None if any(row.fits for row in store.rows) else recovery,
         )
 

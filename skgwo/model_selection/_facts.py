@@ -19,5 +19,5 @@ class SearchFacts:
     stops_early: bool = False
     #: The commonest error of its fits, in one line.
     commonest_error: str | None = None
-    #: The rows that a checkpoint held, finished, when the search began.
+    #: The rows that a checkpoint held when the search began.
     n_resumed: int = 0

@@ -410,6 +410,18 @@ def test_a_widened_range_that_the_checkpoint_leaves_no_room_for_is_pointed_out(t
     assert "raise n_iter" not in extended
 
 
+def test_candidates_that_time_cut_short_count_as_from_the_checkpoint(tmp_path, clock):
+    def slowing_score(model, X, y):
+        clock.now += 1 if clock.now < 10 else 10
+        return 0.0  # so that none loses a race
+
+    options = {"n_iter": None, "scoring": slowing_score, "refit": False, "random_state": 0}
+    search = GWOSearchCV(Ridge(), max_time=40, checkpoint=tmp_path / "run", **options).fit(X, y)
+    stored = len(search.cv_results_["params"])
+    assert np.isnan(search.cv_results_["split4_test_score"]).any()
+    assert f"includes {stored} candidates from the checkpoint" in said(search.fit(X, y))
+
+
 def test_the_title_names_the_model_in_a_pipeline():
     search = GWOSearchCV(Pipeline([("model", Ridge())]), n_iter=2, cv=2).fit(X, y)
     assert search.summary().startswith("GWOSearchCV for Pipeline ending in Ridge\n")
