@@ -100,4 +100,5 @@ if __name__ == "__main__":
         lambda v: f"{v.mean():.1f}",
     )
     show("By data set", by_data, "data", "model", "gain", lambda v: f"{v.mean():.1f}")
-    print("\nThe most of its time that a search took:", results.groupby("model")["time"].max())
+    longest = results.dropna().groupby("model")["time"].max().round(2)
+    print("\nThe most of its time that a timed search took:", longest.to_dict())
