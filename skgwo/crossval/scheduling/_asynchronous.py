@@ -185,10 +185,11 @@ class AsyncScheduler(Scheduler):
 
     def _needs_quicker_candidate(self) -> bool:
         """Tell whether none so far can finish. The one to beat may miss by what a try costs."""
+        if self._has_result or self._waiting():
+            return False
         a_fit = self._context.workload.typical
         bars = [row for row in self._open if row.fits and self._board.must_finish(row)]
-        is_close = any(self._slack(row) >= -a_fit(row) for row in bars)
-        return not (self._has_result or self._waiting() or is_close)
+        return not any(self._slack(row) >= -a_fit(row) for row in bars)
 
     def _has_time_for(self, point: Array, is_given: bool) -> bool:
         """Tell whether a point should finish. A risky one is taken only for want of others."""
