@@ -3,6 +3,7 @@ import importlib
 import inspect
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -66,6 +67,19 @@ def test_imports_point_one_way():
         names = imports(path, with_types=layer != "plot")  # its annotations name what it draws
         used = {name.removeprefix("skgwo.").split(".")[0] for name in names}
         assert used - ANYWHERE - {layer} <= MAY_IMPORT[layer], path
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    names = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path for path in MODULES
+    }
+    names = {name.removesuffix(".__init__"): path for name, path in names.items()}
+    sources = {
+        module: {name if name in names else name.rpartition(".")[0] for name in imports(path)}
+        for module, path in names.items()
+    }
+    graph = {module: (used & names.keys()) - {module} for module, used in sources.items()}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(names)
 
 
 def test_only_compat_imports_other_libraries_private_names():

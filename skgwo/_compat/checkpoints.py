@@ -2,6 +2,8 @@
 
 import builtins
 import re
+from collections.abc import Mapping
+from typing import Any
 
 _VALUE_ERRORS = ("InvalidParameterError", "LinAlgError", "XGBoostError")
 
@@ -13,3 +15,9 @@ def error_classes_in(traceback: str) -> list[str]:
         return []
     kind = ValueError if raised[1] in _VALUE_ERRORS else getattr(builtins, raised[1], object)
     return [raised[1], *(base.__name__ for base in getattr(kind, "__mro__", ()))]
+
+
+def fit_notes_in(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a stored fit's notes. Version 3 had a booster's beside the scores."""
+    names = ("n_rounds", "best_rounds", "setup_time")
+    return stored.get("notes") or {name: stored[name] for name in names if name in stored}

@@ -64,6 +64,7 @@ class Flow:
         """Take back a point that will not be evaluated. A waiting step hears that it failed."""
         if self.run.overlaps:
             del self.out[ticket]
+            self.run.count_back(1)  # or a start whose points all cost too much would never end
         else:
             self.give_back([ticket], np.array([np.nan]))
 

@@ -53,6 +53,7 @@ class Pack:
         rng: np.random.Generator,
         leader_rule: LeaderRule,
         maxfev: int | None = None,
+        costs: Costs | None = None,
     ) -> None:
         self.box, self.size, self.rng, self.maxfev = box, size, rng, maxfev
         nobody = Wolves(np.empty((0, box.dim)), np.empty(0), np.empty((0, 0)))
@@ -63,7 +64,7 @@ class Pack:
         self.pending, self.wanted = nobody.x, size
         #: What points cost, in a timed search; None in any other. `Screen` then prefers cheap
         #: points, and is less drawn to the centre of the box.
-        self.costs: Costs | None = None
+        self.costs = costs
         #: Whether the run ends once the pack has converged, so that steps must let it get there.
         self.stops_when_settled = False
         self._leader_rule = leader_rule

@@ -8,6 +8,7 @@ import numpy as np
 
 from skgwo._shared import Array
 from skgwo.core._box import Box
+from skgwo.core._costs import Costs
 from skgwo.core._pack import Pack
 from skgwo.core._step import Step
 from skgwo.core._strategy import Strategy, choose_pack_size
@@ -22,7 +23,7 @@ class Run:
     ``guesses`` take the first rows of the first batch. ``admit(x, rng)`` turns proposals into
     the points to evaluate, row for row. ``history`` alternates the number of evaluations and
     the value, for each new best feasible point. A caller whose budget is time keeps
-    ``time_used``, the share of it that is spent, up to date.
+    ``time_used``, the share of it that is spent, up to date, and can give the steps ``costs``.
 
     `ask` and `tell` deal in whole batches; `Flow` deals in single points.
     """
@@ -38,10 +39,11 @@ class Run:
         maxfev: int | None = None,
         guesses: Array | None = None,
         admit: Callable[[Array, np.random.Generator], Array] | None = None,
+        costs: Costs | None = None,
     ) -> None:
         self.strategy, self.maxiter, self._admit = strategy, maxiter, admit
         size = choose_pack_size(strategy, pack_size, box.dim, maxfev)
-        self.pack = Pack(box, size, rng, strategy.leaders, maxfev)
+        self.pack = Pack(box, size, rng, strategy.leaders, maxfev, costs)
         self.best = self.pack.wolves
         self.history = array("d")
         self.asked: Array | None = None
@@ -110,8 +112,12 @@ class Run:
         """Take in any recorded points. An overlapping step's turn lasts for one pack's worth."""
         self._steps[self._position].absorb(self.pack, self._penalized(found))
         self.pack.elect()
-        self._absorbed += len(found)
-        if self._absorbed >= self.pack.size:
+        self.count_back(len(found))
+
+    def count_back(self, n_points: int) -> None:
+        """Count points towards an overlapping step's turn, whether or not they were evaluated."""
+        self._absorbed += n_points
+        if self._absorbed >= self.pack.size and len(self.pack.wolves):
             self._end_turn()
 
     def record(self, x: Array, values: Array, violations: Array | None = None) -> Wolves:

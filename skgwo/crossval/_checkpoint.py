@@ -9,12 +9,11 @@ from typing import Any
 from skgwo.crossval._fitter import Fitter
 from skgwo.crossval._folds import pack_folds, unpack_folds
 from skgwo.crossval._options import SearchOptions
-from skgwo.crossval._problem import SearchProblem
 from skgwo.runs import Journal, differing, fingerprints, stored_identity
 
 
 def open_journal(
-    path: Path, problem: SearchProblem, fitter: Fitter, options: SearchOptions
+    path: Path, kind: str, fitter: Fitter, options: SearchOptions, setup: dict[str, Any]
 ) -> Journal:
     """Open the file. Its ``setup`` has the seed and the folds that the search must use."""
     cv, folds = options.cv, pack_folds(fitter.folds)
@@ -22,7 +21,7 @@ def open_journal(
     scoring = options.scoring, _given(fitter.score_params)
     # An unseeded shuffle differs each time, so the splitter counts and the folds are stored.
     parts = {
-        "kind of run": problem.kind,
+        "kind of run": kind,
         "data": (*fitter.data, _given(fitter.split_params)),
         "estimator": fitter.estimator,
         "scoring": (*scoring, math.nan),
@@ -31,7 +30,7 @@ def open_journal(
     }
     identity = fingerprints(parts)
     in_version_1 = fingerprints({"scoring": (*scoring, fitter.error_score)})
-    setup = {"seed": options.seed, "folds": folds} | problem.setup()
+    setup = {"seed": options.seed, "folds": folds} | setup
     open_at = partial(Journal, identity=identity, setup=setup, also=in_version_1)
     if not options.is_clone:
         return open_at(path)

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from concurrent.futures.process import BrokenProcessPool
+from dataclasses import replace
 from operator import methodcaller
 from typing import Any
 
@@ -80,7 +81,7 @@ class Evaluator:
 
     def _for_worker(self, task: FitTask, callbacks: FitCallbacks | None) -> Task[FitTask]:
         is_suspect = task.index is not None and task.index in self._killers
-        call = methodcaller("fit", task, callbacks)
+        call = methodcaller("fit", replace(task, n_threads=self._workers.cores_each), callbacks)
         limits = [limit for limit in (self._options.fit_timeout, task.limit) if limit]
         return Task(task, call, min(limits, default=None), is_suspect)
 

@@ -1,22 +1,15 @@
 """One fit of one candidate on one fold: what is asked for, and what comes back."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
-from skgwo._compat.checkpoints import error_classes_in
+from skgwo._compat.checkpoints import error_classes_in, fit_notes_in
 from skgwo.crossval._folds import Fold
 
 #: One metric's score, or each metric's by name.
 Scores: TypeAlias = float | dict[str, float]
-
-
-class Allowance(NamedTuple):
-    """After how many seconds, or rounds, a model that stops early must stop in any case."""
-
-    seconds: float | None = None
-    n_rounds: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +21,15 @@ class FitTask:
     #: The index of the row that it belongs to, if any.
     index: int | None = None
     #: The training rows of a sample of the fold, or None for all of it.
-    size: int | None = None
+    sample_size: int | None = None
+    #: The seconds after which a model that can stop short should do so.
+    seconds: float | None = None
     #: The seconds after which it is ended, and its candidate is given up.
     limit: float | None = None
-    allowance: Allowance | None = None
+    #: The threads that the model may use, if it shares the cores with other fits.
+    n_threads: int | None = None
+    #: The `FitResult.notes` of an earlier fit, if this one must repeat it.
+    repeats: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Status(Enum):
@@ -71,11 +69,8 @@ class FitResult:
     time_limit: float | None = None
     #: For an ensemble: the kind of its predictions on the test rows, and those as text.
     held_out: list[str] | None = None
-    #: For a model of rounds or trees: how many were made, and the number that was found best.
-    n_rounds: int = 1
-    best_rounds: int | None = None
-    #: For a booster: the part of ``fit_time`` that came before its rounds.
-    setup_time: float = 0.0
+    #: What the trainer wants to remember of it, as plain data.
+    notes: dict[str, Any] = field(default_factory=dict)
 
     @property
     def is_void(self) -> bool:
@@ -92,9 +87,7 @@ class FitResult:
             "train_scores": self.train_scores,
             "error_classes": self.error_classes or None,
             "held_out": self.held_out,
-            "n_rounds": self.n_rounds if self.n_rounds > 1 else None,
-            "best_rounds": self.best_rounds,
-            "setup_time": self.setup_time or None,
+            "notes": self.notes or None,
         }
         if self.status not in (Status.OK, Status.RAISED):
             optional[self.status.value] = self.time_limit or True
@@ -120,7 +113,5 @@ class FitResult:
             error_classes=tuple(stored.get("error_classes") or error_classes_in(error or "")),
             time_limit=stored.get(Status.TIMED_OUT.value),
             held_out=stored.get("held_out"),
-            n_rounds=stored.get("n_rounds", 1),
-            best_rounds=stored.get("best_rounds"),
-            setup_time=stored.get("setup_time", 0.0),
+            notes=fit_notes_in(stored),
         )

@@ -6,7 +6,7 @@ import time
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Number
@@ -75,32 +75,22 @@ class Fitter:
         """Return the training and test rows of a task."""
         if not isinstance(task.fold, int):
             return task.fold
-        return self._sampler.sample(task.fold, task.size) if task.size else self.folds[task.fold]
+        if task.sample_size:
+            return self._sampler.sample(task.fold, task.sample_size)
+        return self.folds[task.fold]
 
     def fit(self, task: FitTask, callbacks: FitCallbacks | None = None) -> FitResult:
         """Fit a candidate on a fold, and score it."""
         with self.surroundings.restored():
             model = self.trainer.unfitted(self.estimator, task.candidate)
+            if task.n_threads:
+                self.trainer.limit_threads(model, task.n_threads)
             self.trainer.log_start(task, len(self.folds))
             model, fit = self._fit_and_score(model, task, callbacks or FitCallbacks())
             self.trainer.log_end(task, len(self.folds), fit)
             if self.predictor and fit.status is Status.OK:
                 fit.held_out = self.predictor(self, model, task)
         return fit
-
-    def refit(
-        self,
-        candidate: Any,
-        data: Data | None = None,
-        watched: Callable[[Any], AbstractContextManager[object]] = nullcontext,
-        seconds: float | None = None,
-    ) -> Any:
-        """Return a candidate's model, fitted on all the rows inside ``watched(model)``."""
-        with self.surroundings.restored():
-            model = self.trainer.unfitted(self.estimator, candidate)
-            with watched(model):
-                self.trainer.refit(model, data or self.data, seconds)
-        return model
 
     def failure(self, status: Status, message: str, **details: Any) -> FitResult:
         """Return the result of a fit that made no model."""
@@ -126,9 +116,8 @@ class Fitter:
         train, test = _part(model, data, train_rows), _part(model, data, test_rows, train_rows)
         with callbacks.fold(model, data.X, train_rows, train.X, train.y):
             try:
-                rounds = self.trainer.train(model, task, train, test)._asdict()
-                model, fit = rounds.pop("model"), FitResult(test_scores=math.nan, **rounds)
-                fit.fit_time = time.time() - began
+                model, notes = self.trainer.train(model, task, train, test)
+                fit = FitResult(test_scores=math.nan, fit_time=time.time() - began, notes=notes)
                 fit.test_scores, fit.status = self._score(model, task, test, test_rows)
                 fit.score_time = time.time() - began - fit.fit_time
                 if self.return_train_score:
@@ -157,7 +146,7 @@ class Fitter:
             return self._as_float(scores), Status.OK
         # Of a list or dict of metrics, one that fails gives its traceback.
         failed = [n for n in scorers_by_name(self.scorer) or () if isinstance(scores[n], str)]
-        if task.size and len(failed) == len(scores):
+        if task.sample_size and len(failed) == len(scores):
             raise ValueError(scores[failed[0]])
         scores |= {name: self._in_place_of_score(scores[name]) for name in failed}
         status = Status.UNSCORED if len(failed) == len(scores) else Status.OK
@@ -183,7 +172,7 @@ class Fitter:
 
 
 def _may_lack_rows(task: FitTask, error: Exception) -> bool:
-    return task.size is not None and not isinstance(error, _NOT_FROM_SIZE)
+    return task.sample_size is not None and not isinstance(error, _NOT_FROM_SIZE)
 
 
 def _part(model: Any, data: Data, rows: Array, train_rows: Array | None = None) -> Data:

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from sklearn.base import is_classifier
-from sklearn.model_selection import KFold, StratifiedKFold, check_cv
+from sklearn.model_selection import KFold, PredefinedSplit, StratifiedKFold, check_cv
 from sklearn.utils.multiclass import type_of_target
 
 from skgwo._shared import Array
@@ -34,17 +34,40 @@ def make_folds(cv: Any, estimator: Any, X: Any, y: Any, split_params: Any) -> li
     return folds
 
 
-def shuffled_splitter(estimator: Any, y: Any, seed: int) -> Any:
+def shuffled_splitter(estimator: Any, y: Any, groups: Any, seed: int) -> Any:
     """Return five folds of which any one stands for all the rows, however those are sorted."""
-    is_stratified = isinstance(
-        check_cv(None, y, classifier=is_classifier(estimator)), StratifiedKFold
-    )
+    usual = check_cv(None, y, classifier=is_classifier(estimator))
+    is_stratified = isinstance(usual, StratifiedKFold)
+    if groups is not None:
+        return _group_splitter(groups, y if is_stratified else None, seed)
     return (StratifiedKFold if is_stratified else KFold)(shuffle=True, random_state=seed % 2**32)
+
+
+def _group_splitter(groups: Any, labels: Any, seed: int) -> Any:
+    """Deal whole groups to five folds, in the order of the rarest class that each holds.
+
+    StratifiedGroupKFold would take longer than a short search, for a few thousand groups.
+    """
+    names, group_of = np.unique(np.ravel(groups), return_inverse=True)
+    if len(names) < 2:
+        raise ValueError("groups has only one group, so no fold can hold one out. Leave it out.")
+    rarest = np.full(len(names), len(group_of))
+    if labels is not None:
+        _, class_of, counts = np.unique(np.ravel(labels), return_inverse=True, return_counts=True)
+        np.minimum.at(rarest, group_of, counts.argsort().argsort()[class_of])
+    order = np.lexsort((np.random.default_rng(seed).random(len(names)), rarest))
+    fold_of = (order.argsort() % 5)[group_of]
+    return list(PredefinedSplit(fold_of).split())
+
+
+def training_sizes(folds: list[Fold]) -> Array:
+    """Return the training rows of each fold."""
+    return np.array([len(as_indices(train)) for train, _ in folds])
 
 
 def mean_size(folds: list[Fold]) -> int:
     """Return the training rows of an average fold."""
-    return round(np.mean([len(as_indices(train)) for train, _ in folds]))
+    return round(training_sizes(folds).mean())
 
 
 class Sampler:

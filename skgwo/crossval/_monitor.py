@@ -9,7 +9,7 @@ from sklearn.utils import Bunch
 
 from skgwo.crossval._options import SearchOptions
 from skgwo.crossval._problem import SearchProblem
-from skgwo.crossval._store import CandidateRecord
+from skgwo.crossval._row import CandidateRecord, RowState
 from skgwo.crossval.scheduling._leaderboard import Leaderboard
 from skgwo.runs import asks_to_stop, progress_bar
 
@@ -17,8 +17,7 @@ from skgwo.runs import asks_to_stop, progress_bar
 class Monitor:
     """Moves the progress bar, calls the callback, and sets ``stop_reason``."""
 
-    def __init__(self, options: SearchOptions, problem: SearchProblem, fold_size: int) -> None:
-        self._fold_size = fold_size
+    def __init__(self, options: SearchOptions, problem: SearchProblem) -> None:
         self.stop_reason: str | None = None
         #: The finished rows of other sample sizes than the leaderboard's.
         self.n_elsewhere = 0
@@ -48,7 +47,7 @@ class Monitor:
         elif row is None:
             return
         else:
-            done = len(row.scores) if row.is_finished else len(row.fits)
+            done = len(row.fits) if row.state is RowState.OPEN else len(row.scores)
         self._bar.update(done - self._shown.get(row, 0))
         self._shown[row] = done
 
@@ -61,7 +60,7 @@ class Monitor:
             self.show(row)
         if callback is None:
             return
-        name, candidate = self._problem.describe(best and self._problem.reported(best))
+        name, candidate = self._problem.describe(best)
         fresh = [row for row in dict.fromkeys(rows) if row in self._unreported]
         self._unreported.difference_update(fresh)
         report = Bunch(
@@ -98,12 +97,12 @@ class Monitor:
             for name in names
         }
         return Bunch(
-            **dict([self._problem.describe(self._problem.reported(row))]),
+            **dict([self._problem.describe(row)]),
             number=row.index,
             score=float(row.scores.mean()),
             fold_scores=row.scores.copy(),
-            metrics=metrics if row.is_complete else dict.fromkeys(metrics, math.nan),
-            dropped=not row.is_complete,
+            metrics=metrics if row.state.is_complete else dict.fromkeys(metrics, math.nan),
+            dropped=not row.state.is_complete,
             seconds=row.seconds,
-            n_resources=row.size or self._fold_size,
+            n_resources=row.size,
         )

@@ -109,5 +109,13 @@ class SearchOptions:
         return self.n_iter is None
 
     @property
+    def has_free_folds(self) -> bool:
+        """Whether a search that is short of time may use fewer folds than five."""
+        return self.timed and self.racing and self.cv is None
+
+    def most_candidates(self, in_space: float) -> int | None:
+        return self.n_iter and int(min(self.n_iter, in_space))
+
+    @property
     def elapsed(self) -> float:
         return time.monotonic() - self.began

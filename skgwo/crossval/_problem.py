@@ -1,30 +1,52 @@
 """What a front end tells the search."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from skgwo._shared import Array
-from skgwo.crossval._fit import Allowance, FitResult
+from skgwo.crossval._fit import FitResult
+from skgwo.crossval._row import CandidateRecord
 from skgwo.crossval._space import CandidateBox
-from skgwo.crossval._store import CandidateRecord
+from skgwo.crossval.scheduling._cost_model import Scale
+from skgwo.crossval.scheduling._ladder import MANY_CANDIDATES
 from skgwo.crossval.scheduling._racing import PairedRace, RacingRule
 from skgwo.runs import Journal
 
-if TYPE_CHECKING:
-    from skgwo.crossval._search import Search
+
+@dataclass(frozen=True)
+class Plan:
+    """Where a search looks, and where it begins."""
+
+    space: CandidateBox
+    #: The candidates, with their points, that are tried before the strategy's.
+    first: list[tuple[Any, Array]] = field(default_factory=list)
+    #: What a checkpoint must store for the same space to be made again.
+    setup: dict[str, Any] = field(default_factory=dict)
+
+
+class RefitTime(NamedTuple):
+    """The seconds that a refit takes at the least, and those that it would make good use of."""
+
+    least: float
+    wanted: float
 
 
 class SearchProblem(ABC):
     """The candidates, and what makes one good."""
 
     kind: ClassVar[str]
-    #: The candidate that a timed search must beat. With one, it may fit on samples of the rows.
+    #: The candidate to beat. It never loses a race, and a timed search finishes it in any case.
     baseline: Any | None = None
-    #: Whether a timed search may use fewer folds than five, shuffled, where ``cv`` is None.
+    #: Whether a timed search may fit on samples of the rows. That needs a baseline.
+    takes_samples: ClassVar[bool] = False
+    #: Whether a timed search makes its own folds, and uses as many as suit its time.
     chooses_folds = False
+    #: It begins with as many training rows as leave time for so many candidates.
+    candidates_wanted = MANY_CANDIDATES
     racing_rule: ClassVar[RacingRule] = PairedRace
     #: The exceptions that a candidate's settings cause. Any other may be gone by the next run.
     lasting_errors: ClassVar[set[str]] = {
@@ -38,31 +60,16 @@ class SearchProblem(ABC):
     }
 
     @abstractmethod
-    def make_space(self, seed: int) -> CandidateBox:
-        """Return the space. Making it again with the same seed gives the same one."""
+    def plan(self, setup: dict[str, Any], rng: np.random.Generator) -> Plan:
+        """Return the plan. ``setup`` has a seed, and in a resumed search, the first plan's too."""
 
     @abstractmethod
     def fold_score(self, fit: FitResult) -> float:
         """Return the score that steers."""
 
     @abstractmethod
-    def describe(self, candidate: Any | None) -> tuple[str, Any]:
-        """Return the name and the value under which the callback sees a candidate."""
-
-    def first_candidates(self, space: Any, rng: np.random.Generator) -> list[tuple[Any, Array]]:
-        """Return candidates, with their points, that must be tried first."""
-        return []
-
-    def setup(self) -> dict[str, Any]:
-        """Return what a new checkpoint must store, beside the seed and the folds."""
-        return {}
-
-    def take_over(self, setup: dict[str, Any]) -> None:  # noqa: B027
-        """Go by a checkpoint's `setup`, before the space is made again."""
-
-    def reported(self, row: CandidateRecord) -> Any:
-        """Return a row's candidate as users see it."""
-        return row.candidate
+    def describe(self, row: CandidateRecord | None) -> tuple[str, Any]:
+        """Return the name and the value under which the callback sees a row's candidate."""
 
     def read(
         self, journal: Journal, space: Any
@@ -81,26 +88,16 @@ class SearchProblem(ABC):
         """Return what the strategy minimizes for a candidate with this mean score."""
         return -score
 
-    def must_finish(self, candidate: Any) -> bool:
-        """Tell whether a candidate needs every fold, however it does in the race."""
-        return False
-
     def reason_to_stop(self, best: CandidateRecord, n_finished: int) -> str | None:
         """Return a ``stop_reason_``, if more candidates are not worth their fits."""
         return None
 
-    def refit_seconds(self, search: "Search", row: CandidateRecord) -> float:
-        """Return the time to keep for a row's refit, if there is one."""
-        return 0.0
+    def refit_time(self, row: CandidateRecord, scale: Scale) -> RefitTime:
+        """Forecast a row's refit, if there is one."""
+        return RefitTime(0.0, 0.0)
 
-    def least_refit_seconds(self, search: "Search", row: CandidateRecord) -> float:
-        """Return what that refit takes however short the time is."""
-        return 0.0
-
-    def allowance(self, search: "Search", size: int | None) -> Allowance | None:
-        """Return the limits of a fit on this size of sample, if models stop early."""
-        return None
-
-    def seconds_to_conclude(self, search: "Search") -> float:
+    def seconds_to_conclude(
+        self, scale_of: Callable[[CandidateRecord], Scale], n_workers: int
+    ) -> float:
         """Return the time that the front end needs after the search, apart from one refit."""
         return 0.0

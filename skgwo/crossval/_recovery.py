@@ -11,7 +11,7 @@ import numpy as np
 
 from skgwo._shared import Array
 from skgwo.crossval._evaluator import Evaluator
-from skgwo.crossval._fit import Allowance, FitResult, FitTask, Scores, Status
+from skgwo.crossval._fit import FitResult, FitTask, Scores, Status
 from skgwo.crossval._fitter import Fitter
 from skgwo.crossval._store import GUILTY, SUSPECT, ResultStore
 from skgwo.runs import Probe, recheck
@@ -41,17 +41,9 @@ class Recovery:
         store = self.store
         sound = [row for row in store.rows if row.fits and not row.has_failed]
         # A poor candidate can score the same whatever has changed.
-        sound.sort(key=lambda row: (not row.is_complete, -np.nanmean(row.scores)))
+        sound.sort(key=lambda row: (not row.state.is_complete, -np.nanmean(row.scores)))
         fits = [
-            (
-                FitTask(
-                    row.candidate,
-                    fold,
-                    size=row.size,
-                    allowance=Allowance(n_rounds=fit.best_rounds),
-                ),
-                fit,
-            )
+            (replace(row.task(fold), index=None, repeats=fit.notes), fit)
             for row in sound[: max(2, len(sound) // 3)]
             for fold, fit in row.fits.items()
         ]
@@ -84,7 +76,7 @@ class Recovery:
                 if fit.status is Status.OK:
                     continue
                 if fit.is_void or may_pass(fit):
-                    store.forget_fit(row, fold)
+                    row.forget_fit(fold)
                 elif error_score == "raise":
                     raise RuntimeError(f"The checkpoint holds a failed fit. {fit.error}")
                 else:  # error_score may have changed

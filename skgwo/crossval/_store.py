@@ -4,76 +4,18 @@ import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from skgwo._shared import Array
-from skgwo.crossval._fit import FitResult, FitTask, Status
+from skgwo.crossval._fit import FitResult, Status
+from skgwo.crossval._row import CandidateRecord
 from skgwo.crossval._space import CandidateBox
 from skgwo.runs import Journal, Replay
 
 # How often a fit may go down with the whole process. Once can be a plain kill. After twice it
 # is tried where it can do no harm, and after three times it is given up.
 SUSPECT, GUILTY = 2, 3
-
-
-@dataclass(eq=False)
-class CandidateRecord:
-    """A row of the results: one candidate, and the folds that it has been fitted on."""
-
-    index: int
-    candidate: Any
-    batch: int
-    #: The steering score on each fold; NaN until it is fitted.
-    scores: Array
-    fits: dict[int, FitResult] = field(default_factory=dict)
-    #: Set when the row is dropped: the mean score that it was heading for.
-    forecast: float | None = None
-    #: The training rows of the sample that it is fitted on, or None for whole folds.
-    size: int | None = None
-
-    def task(self, fold: int) -> FitTask:
-        return FitTask(self.candidate, fold, self.index, self.size)
-
-    @property
-    def missing(self) -> list[int]:
-        return [fold for fold in range(len(self.scores)) if fold not in self.fits]
-
-    @property
-    def seconds(self) -> float:
-        return sum(fit.seconds for fit in self.fits.values())
-
-    @property
-    def n_rounds(self) -> int:
-        return max(fit.n_rounds for fit in self.fits.values())
-
-    @property
-    def is_void(self) -> bool:
-        return any(fit.is_void for fit in self.fits.values())
-
-    @property
-    def is_inconclusive(self) -> bool:
-        return any(fit.status is Status.INCONCLUSIVE for fit in self.fits.values())
-
-    @property
-    def is_complete(self) -> bool:
-        return len(self.fits) == len(self.scores) and not self.is_void
-
-    @property
-    def is_finished(self) -> bool:
-        return self.is_complete or self.forecast is not None
-
-    @property
-    def has_failed(self) -> bool:
-        """Whether a fold so far gave an error, or no finite score."""
-        fitted = not any(fit.error for fit in self.fits.values())
-        return not (fitted and np.isfinite(self.scores[list(self.fits)]).all())
-
-    @property
-    def is_sound(self) -> bool:
-        return self.is_complete and not self.has_failed
 
 
 class ResultStore:
@@ -87,23 +29,23 @@ class ResultStore:
         self,
         space: CandidateBox,
         n_folds: int,
+        fold_size: int,
         fold_score: Callable[[FitResult], float],
         journal: Journal | None = None,
         stored: Iterable[dict[str, Any]] = (),
         with_samples: bool = False,
     ) -> None:
-        self.n_folds, self.n_left_out = n_folds, 0
+        self.n_folds, self.fold_size = n_folds, fold_size
+        self.n_left_out = 0
         self.rows: list[CandidateRecord] = []
         self.extra_scores: dict[str, float] = {}
-        self.replay: Replay[CandidateRecord] = Replay(
-            journal, lambda row: space.identify(row.candidate)
-        )
+        self.replay: Replay[CandidateRecord] = Replay(journal, lambda row: row.key)
         #: For each row and fold, the runs that began that fit and were never heard of again.
         self.deaths: Counter[tuple[CandidateRecord, int]] = Counter()
         self._extra_deaths: Counter[str] = Counter()
         self._space, self._fold_score, self._with_samples = space, fold_score, with_samples
         self._journal = journal
-        self._by_identity: dict[Hashable, dict[int | None, CandidateRecord]] = {}
+        self._by_identity: dict[Hashable, dict[int, CandidateRecord]] = {}
         #: The journal's rows, by their number there; None for one outside the space.
         self._stored: list[CandidateRecord | None] = []
         self._numbers: dict[CandidateRecord, int] = {}
@@ -118,20 +60,21 @@ class ResultStore:
         """Whether some fit may have been killing the whole process."""
         return SUSPECT in (*self.deaths.values(), *self._extra_deaths.values())
 
-    def rows_at(self, size: int | None) -> list[CandidateRecord]:
+    def rows_at(self, size: int) -> list[CandidateRecord]:
         return [row for row in self.rows if row.size == size]
 
-    def rows_of(self, candidate: Any) -> list[CandidateRecord]:
-        """Return a candidate's rows, one for each size at which it was tried."""
-        return list(self._by_identity.get(self._space.identify(candidate), {}).values())
+    def rows_of(self, key: Hashable) -> dict[int, CandidateRecord]:
+        """Return a candidate's rows, by the size at which it was tried."""
+        return self._by_identity.get(key, {})
 
-    def rows_for(self, candidates: list[Any], size: int | None = None) -> list[CandidateRecord]:
+    def rows_for(self, candidates: list[Any], size: int) -> list[CandidateRecord]:
         """Return the candidates' rows. Those that are new are added as one batch."""
         identities = [self._space.identify(candidate) for candidate in candidates]
         pairs = zip(identities, candidates, strict=True)
         if new := {key: c for key, c in pairs if size not in self._by_identity.get(key, ())}:
-            record = {"candidates": [self._space.to_json(c) for c in new.values()]}
-            self._write(record | {"size": size} if size else record)
+            if self._journal:
+                record = {"candidates": [self._space.to_json(c) for c in new.values()]}
+                self._write(record | {"size": size} if size < self.fold_size else record)
             self._add_batch(new.values(), size)
         return [self._by_identity[identity][size] for identity in identities]
 
@@ -140,6 +83,7 @@ class ResultStore:
         self.n_folds = max([n_folds, *(fold + 1 for row in self.rows for fold in row.fits)])
         for row in self.rows:
             row.scores = row.scores[: self.n_folds]
+            row.review()
 
     def begin_fit(self, row: CandidateRecord, fold: int) -> None:
         self._running[row, fold] = {"row": self._numbers[row], "given_up": fold}
@@ -151,15 +95,10 @@ class ResultStore:
         self._write({"row": self._numbers[row], "fold": fold, "fit": fit.to_json()})
 
     def set_fit(self, row: CandidateRecord, fold: int, fit: FitResult) -> None:
-        row.scores[fold], row.fits[fold] = self._fold_score(fit), fit
-
-    def forget_fit(self, row: CandidateRecord, fold: int) -> None:
-        """Have a stored fit made again."""
-        del row.fits[fold]
-        row.scores[fold], row.forecast = np.nan, None
+        row.set_fit(fold, fit, self._fold_score(fit))
 
     def drop(self, row: CandidateRecord, forecast: float) -> None:
-        row.forecast = forecast
+        row.drop(forecast)
         self._write({"row": self._numbers[row], "forecast": forecast})
 
     def begin_extra(self, key: str) -> None:
@@ -180,7 +119,7 @@ class ResultStore:
 
     def _load(self, record: dict[str, Any]) -> None:
         if "candidates" in record:
-            self._load_batch(record["candidates"], record.get("size"))
+            self._load_batch(record["candidates"], record.get("size", self.fold_size))
         elif "restart" in record:
             self.replay.gather()
         elif "aside" in record:
@@ -188,8 +127,8 @@ class ResultStore:
         elif "row" in record and (stored := self._stored[record["row"]]):
             self._load_for(stored, record)
 
-    def _load_batch(self, stored: list[Any], size: int | None) -> None:
-        if size and not self._with_samples:
+    def _load_batch(self, stored: list[Any], size: int) -> None:
+        if size < self.fold_size and not self._with_samples:
             self._stored += [None] * len(stored)
             return
         rows = self._add_batch(map(self._space.from_json, stored), size)
@@ -199,11 +138,11 @@ class ResultStore:
 
     def _load_for(self, row: CandidateRecord, record: dict[str, Any]) -> None:
         if "fit" in record:
+            row.reopen()  # if it was dropped before, a later run took it up again
             self.set_fit(row, record["fold"], FitResult.from_json(record["fit"]))
-            row.forecast = None  # if it was dropped before, a later run took it up again
             del self.deaths[row, record["fold"]]
         elif "forecast" in record:
-            row.forecast = record["forecast"]
+            row.drop(record["forecast"])
         elif "begin" in record:
             self.deaths[row, record["begin"]] += 1
         else:
@@ -215,16 +154,20 @@ class ResultStore:
             self.extra_scores[key] = record["score"]
             del self._extra_deaths[key]
 
-    def _add_batch(self, candidates: Iterable[Any], size: int | None) -> list[CandidateRecord]:
-        first, batch = len(self.rows), self.rows[-1].batch + 1 if self.rows else 0
+    def _add_batch(self, candidates: Iterable[Any], size: int) -> list[CandidateRecord]:
+        first, is_sample = len(self.rows), size < self.fold_size
+        batch = self.rows[-1].batch + 1 if self.rows else 0
         for candidate in candidates:
             identity = None if candidate is None else self._space.identify(candidate)
             if candidate is None or size in self._by_identity.setdefault(identity, {}):
                 self._stored.append(None)
                 continue
             scores = np.full(self.n_folds, np.nan)
-            row = CandidateRecord(len(self.rows), candidate, batch, scores, size=size)
-            self._by_identity[identity][size], self._numbers[row] = row, len(self._stored)
+            row = CandidateRecord(
+                len(self.rows), candidate, identity, batch, scores, size, is_sample
+            )
+            self._by_identity[identity][size] = row
+            self._numbers[row] = len(self._stored)
             self.rows.append(row)
             self._stored.append(row)
         return self.rows[first:]

@@ -27,12 +27,10 @@ class Data(NamedTuple):
 
 
 class Trained(NamedTuple):
-    """A model that is fitted on a fold. The numbers are those of `FitResult`."""
+    """A model that is fitted on a fold. The notes go into its `FitResult`."""
 
     model: Any
-    n_rounds: int = 1
-    best_rounds: int | None = None
-    setup_time: float = 0.0
+    notes: dict[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,17 +48,16 @@ class Trainer:
         # The parameters are cloned too, since they can be estimators.
         return clone(estimator).set_params(**clone(candidate, safe=False))
 
+    def limit_threads(self, model: Any, n_threads: int) -> None:
+        """Keep an unfitted model to its share of the cores, if it would take them all."""
+
     def view(self, data: Data, candidate: Any) -> Data:
         """Return the data as a candidate's model sees them."""
         return data
 
     def train(self, model: Any, task: FitTask, train: Data, test: Data) -> Trained:
         train.fit(model)
-        return Trained(model)
-
-    def refit(self, model: Any, data: Data, seconds: float | None = None) -> None:
-        """Fit a model. With ``seconds``, one that is built round by round may get fewer."""
-        data.fit(model)
+        return Trained(model, {})
 
     def log_start(self, task: FitTask, n_folds: int) -> None:
         if self.verbose > 9:

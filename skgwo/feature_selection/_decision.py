@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skgwo._shared import Array
-from skgwo.crossval import CandidateRecord
+from skgwo.crossval import CandidateRecord, RowState
 from skgwo.feature_selection._rankings import NAMES
 from skgwo.feature_selection._space import Subset
 
@@ -113,7 +113,7 @@ class SizeCurve:
         """
         gains: dict[int, float] = {}
         for place, ranking in enumerate(self.means.argmax(axis=0)[:-1]):
-            if (row := rows.get(self.subsets[ranking][place])) and row.is_sound:
+            if (row := rows.get(self.subsets[ranking][place])) and row.state is RowState.SCORED:
                 gain = row.scores.mean() - self.scores[: len(row.scores), ranking, place].mean()
                 gains[len(row.candidate)] = gain
         nearest = sorted(gains, key=lambda other: abs(math.log(other / size)))[:_NEAREST_SIZES]

@@ -1,6 +1,7 @@
 """What the selector searches for, a small subset with a good score, and how one is fitted."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -9,10 +10,20 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.compose import ColumnTransformer
 
 from skgwo._shared import Array
-from skgwo.crossval import CandidateRecord, Data, FitResult, FitTask, Search, SearchProblem, Trainer
+from skgwo.crossval import (
+    CandidateRecord,
+    Data,
+    FitResult,
+    FitTask,
+    Plan,
+    RowState,
+    Scale,
+    SearchProblem,
+)
 from skgwo.feature_selection._data import with_columns
 from skgwo.feature_selection._decision import Incumbent
 from skgwo.feature_selection._space import Subset, SubsetSpace
+from skgwo.model_selection.estimators import ThreadSharingTrainer
 
 # Means that are equal can differ by rounding, and the smaller subset must still win.
 _TIE = 1e-12
@@ -40,8 +51,8 @@ class SelectionProblem(SearchProblem):
     _unit: float = 0.0
     _first_rows: dict[CandidateRecord, None] = field(default_factory=dict)
 
-    def make_space(self, seed: int) -> SubsetSpace:
-        return self.space
+    def plan(self, setup: dict[str, Any], rng: np.random.Generator) -> Plan:
+        return Plan(self.space)
 
     def fold_score(self, fit: FitResult) -> float:
         if isinstance(fit.test_scores, dict):
@@ -50,7 +61,7 @@ class SelectionProblem(SearchProblem):
 
     def take_in(self, rows: list[CandidateRecord]) -> None:
         """Give up if only all the columns work, and measure the penalty's unit early on."""
-        self._sound |= {row.candidate: row for row in rows if row.is_sound}
+        self._sound |= {row.candidate: row for row in rows if row.state is RowState.SCORED}
         if len(self._first_rows) < _ENOUGH_TO_TELL:
             self._first_rows |= dict.fromkeys(rows)
             partial = [r for r in self._first_rows if len(r.candidate) < self.space.n_columns]
@@ -58,10 +69,12 @@ class SelectionProblem(SearchProblem):
                 refuse_survivors(list(self._first_rows))
         if not self._unit and self.size_penalty == "auto":
             self._unit = _auto_unit(
-                [r for r in {*self._first_rows, *rows} if r.is_sound], self.space
+                [r for r in {*self._first_rows, *rows} if r.state is RowState.SCORED], self.space
             )
         elif not self._unit:
-            self._unit = _spread_between_folds([row for row in rows if row.is_sound])
+            self._unit = _spread_between_folds(
+                [row for row in rows if row.state is RowState.SCORED]
+            )
 
     def loss(self, candidate: Subset, score: float) -> float:
         size, penalty = len(candidate), self.size_penalty
@@ -71,11 +84,8 @@ class SelectionProblem(SearchProblem):
 
     def ranked(self, rows: list[CandidateRecord]) -> list[CandidateRecord]:
         """Return the sound rows, from the least loss to the most."""
-        sound = [row for row in rows if row.is_sound]
+        sound = [row for row in rows if row.state is RowState.SCORED]
         return sorted(sound, key=lambda row: self.loss(row.candidate, row.scores.mean()))
-
-    def must_finish(self, candidate: Subset) -> bool:
-        return self.incumbent is not None and candidate == self.incumbent.subset
 
     def reason_to_stop(self, best: CandidateRecord, n_finished: int) -> str | None:
         incumbent = self.incumbent
@@ -83,13 +93,15 @@ class SelectionProblem(SearchProblem):
             return None
         return None if incumbent.lead_of(best, self._sound) > 0 else "no_gain"
 
-    def seconds_to_conclude(self, search: Search) -> float:
+    def seconds_to_conclude(
+        self, scale_of: Callable[[CandidateRecord], Scale], n_workers: int
+    ) -> float:
         """Keep time to score two subsets on two more sets of folds."""
-        seconds = sum(row.seconds for row in self._first_rows if self.must_finish(row.candidate))
-        return 4 * seconds / search.evaluator.n_workers()
+        seconds = sum(row.seconds for row in self._first_rows if row.candidate == self.baseline)
+        return 4 * seconds / n_workers
 
-    def describe(self, candidate: Subset | None) -> tuple[str, Array | None]:
-        return "support", self.space.mask_of(candidate) if candidate else None
+    def describe(self, row: CandidateRecord | None) -> tuple[str, Array | None]:
+        return "support", self.space.mask_of(row.candidate) if row else None
 
 
 def refuse_survivors(rows: list[CandidateRecord]) -> None:
@@ -136,7 +148,7 @@ def _auto_unit(rows: list[CandidateRecord], space: SubsetSpace) -> float:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SubsetTrainer(Trainer):
+class SubsetTrainer(ThreadSharingTrainer):
     """Takes a candidate as a tuple of columns."""
 
     names: list[str] | None

@@ -30,6 +30,7 @@ from skgwo.crossval import (
     Fitter,
     MarksClones,
     Results,
+    RowState,
     SearchOptions,
     forget_fit,
     open_search,
@@ -44,6 +45,7 @@ from skgwo.feature_selection._moves import FeatureScores, subset_strategy
 from skgwo.feature_selection._problem import SelectionProblem, SubsetTrainer, refuse_fixed_columns
 from skgwo.feature_selection._space import Columns, Groups, SubsetSpace, rare_columns
 from skgwo.feature_selection._stages import Stages
+from skgwo.model_selection.estimators import warn_of_crowding
 from skgwo.model_selection.summary import SummarizesSelection
 
 
@@ -259,6 +261,7 @@ class GWOFeatureSelector(
         callbacks = sklearn_compat.SklearnCallbacks(self, X, y, params, refits=False)
         with open_search(problem, fitter, strategy, options, callbacks) as search:
             forget_fit(self, but=("n_features_in_", "feature_names_in_"))
+            warn_of_crowding([fitter.estimator], search.workers)
             stages = Stages(
                 search, problem, encoded, has_default_strategy=presets.is_auto(self.strategy)
             )
@@ -355,7 +358,7 @@ class GWOFeatureSelector(
         best, problem = stages.choose(found), stages.problem
         self.best_index_, self.best_score_ = found.rows.index(best), float(best.scores.mean())
         self.support_ = problem.space.mask_of(best.candidate)
-        sound = [index for index, row in enumerate(found.rows) if row.is_sound]
+        sound = [index for index, row in enumerate(found.rows) if row.state is RowState.SCORED]
         self.best_by_size_ = _best_by_size(self.history_, sound)
         self.feature_frequencies_ = _frequencies(problem.ranked(found.rows), self.n_features_in_)
         if stages.curve is not None:
@@ -383,7 +386,7 @@ class GWOFeatureSelector(
             assert_all_finite(fitter.data.X, input_name="X")
         except ValueError as refusal:
             try:
-                fitter.refit(tuple(range(self.n_features_in_)))
+                fitter.data.fit(clone(self.estimator))
             except Exception as error:
                 refusal.add_note("estimator could not be fitted on it. Put an imputer before it.")
                 raise refusal from error
@@ -423,7 +426,7 @@ def _history(found: Results) -> dict[str, Any]:
             **{f"split{k}_test_score": column for k, column in enumerate(scores.T)},
         }
     if found.may_drop:
-        history["dropped"] = np.array([not row.is_complete for row in rows])
+        history["dropped"] = np.array([not row.state.is_complete for row in rows])
     return history
 
 

@@ -60,6 +60,7 @@ class Stages:
         if is_unsettled and suits_all and options.deadline.left > 0:
             first.insert(0, tuple(range(space.n_columns)))
         if first:
+            self.problem.baseline = first[0]
             self.problem.incumbent = Incumbent(first[0], self.curve, self._test_share)
             self.problem.trial_length = self._trial_length()
         most = min(_MOST_SIZES, (options.n_iter or math.inf) / 4)

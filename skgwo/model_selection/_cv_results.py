@@ -27,7 +27,7 @@ def tabulate(
     """Return scikit-learn's table, made by its ``format_results``, with our columns."""
     rows, n_folds, metrics = found.rows, found.n_folds, metric_names(found)
     fits = [_filled(row.fits.get(k), metrics, with_train) for row in rows for k in range(n_folds)]
-    dropped = np.array([not row.is_complete for row in rows])
+    dropped = np.array([not row.state.is_complete for row in rows])
     with warnings.catch_warnings():
         made = (fit for row in rows for fit in row.fits.values() if fit.status is Status.OK)
         has_nan = any(not np.isfinite(_numbers(fit.test_scores)).all() for fit in made)
@@ -42,7 +42,7 @@ def tabulate(
             times = np.reshape([fit[name] for fit in fits], (-1, n_folds))
             results[f"mean_{name}"] = np.nanmean(times, axis=1)
             results[f"std_{name}"] = np.nanstd(times, axis=1)
-    sizes = np.array([found.size_of(row) for row in rows])
+    sizes = np.array([row.size for row in rows])
     if found.is_timed:
         results["n_resources"] = sizes
     tiers = np.where(sizes == found.final_size, np.inf, sizes)

@@ -15,9 +15,17 @@ class SearchFacts:
     own_index: int | None = None
     #: False if that row is only the nearest that the space allows.
     own_is_exact: bool = True
-    #: Whether fits stopped early on their test folds, which flatters their scores a little.
+    #: For each row, whether it stopped early on its test folds, which flatters it a little.
+    stopped_early: tuple[bool, ...] = ()
+    #: Release 0.3.0 kept only whether any row did.
     stops_early: bool = False
     #: The commonest error of its fits, in one line.
     commonest_error: str | None = None
     #: The rows that a checkpoint held when the search began.
     n_resumed: int = 0
+    #: The training rows of each whole fold.
+    fold_sizes: tuple[int, ...] = ()
+    #: "rows" or "groups", if the search dealt those to folds of its own.
+    shuffled: str | None = None
+    #: The name of the refit's rounds or trees, and the count that the deadline kept it from.
+    cut_short: tuple[str, int] | None = None

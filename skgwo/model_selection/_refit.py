@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import Any, Self
+from statistics import median_low
+from typing import Any
 
-from skgwo.crossval import CandidateRecord, Data, Fitter, Search
-from skgwo.model_selection.estimators import QUICK_RATE, RefitCost, Rounds, RoundsTrainer
+from skgwo.crossval import CandidateRecord, Data, Fitter, RefitTime, Scale
+from skgwo.model_selection.estimators import QUICK_RATE, Rounds, fit_in_time
 from skgwo.model_selection.space import AUTO, explicit
 
 
@@ -16,17 +17,8 @@ class Refit:
     """The parameters of a refit. With a limit of ``seconds``, its count of rounds can fall."""
 
     params: dict[str, Any]
-    count_name: str | None = None
+    rounds: Rounds | None = None
     seconds: float | None = None
-
-    @classmethod
-    def plan(cls, search: Search, row: CandidateRecord, seconds: float | None = None) -> Self:
-        if (rounds := _rounds_of(search, row)) is None:
-            # A rate is still the search's if one of initial_params gave only the count.
-            return cls({n: QUICK_RATE if v is AUTO else v for n, v in row.candidate.items()})
-        most = math.inf if seconds is None else refit_cost(search, row).rounds_in(seconds)
-        found = rounds.final_values(row, search.rows_ratio(row.size), most)
-        return cls(explicit(row.candidate) | found, rounds.count_name, seconds)
 
     def run(
         self,
@@ -35,25 +27,43 @@ class Refit:
         watched: Callable[[Any], AbstractContextManager[object]] = nullcontext,
     ) -> tuple[Any, dict[str, Any]]:
         """Return the fitted model, and the parameters that make it again."""
-        model, name = fitter.refit(self.params, data, watched, self.seconds), self.count_name
-        return model, self.params | ({name: model.get_params()[name]} if name else {})
+        data, rounds = data or fitter.data, self.rounds
+        with fitter.surroundings.restored():
+            model = fitter.trainer.unfitted(fitter.estimator, self.params)
+            with watched(model):
+                if rounds is None or self.seconds is None or not rounds.stops_in_time:
+                    data.fit(model)
+                    return model, self.params
+                count = fit_in_time(model, data, rounds, self.seconds)
+        return model, self.params | {rounds.count_name: count}
 
 
-def refit_cost(search: Search, row: CandidateRecord) -> RefitCost:
-    """Forecast what a row's refit takes. A model without rounds counts as one round."""
-    size, ratio = row.size or search.growth.fold_size, search.rows_ratio(row.size)
-    if any(fit.setup_time for fit in row.fits.values()):
-        return RefitCost.of_booster(row, size, ratio)
-    return RefitCost(0.0, search.growth.seconds_a_round(row, size * ratio))
+@dataclass(frozen=True)
+class RefitPlanner:
+    """``rounds_of(candidate)`` returns its rounds or trees, if those are to be found."""
+
+    rounds_of: Callable[[dict[str, Any]], Rounds | None]
+    max_time: float
+
+    def plan(self, row: CandidateRecord, scale: Scale, seconds: float | None = None) -> Refit:
+        if (rounds := self.rounds_of(row.candidate)) is None:
+            # A rate is still the search's if one of initial_params gave only the count.
+            return Refit({n: QUICK_RATE if v is AUTO else v for n, v in row.candidate.items()})
+        found = rounds.final_values(row, scale, math.inf if seconds is None else seconds)
+        return Refit(explicit(row.candidate) | found, rounds, seconds)
+
+    def time(self, row: CandidateRecord, scale: Scale) -> RefitTime:
+        if rounds := self.rounds_of(row.candidate):
+            return rounds.refit_time(row, scale, self.max_time)
+        seconds = _fit_seconds(row) * scale.worst_slowdown
+        return RefitTime(seconds, seconds)
+
+    def seconds_to_match(self, row: CandidateRecord, scale: Scale) -> float:
+        """Return what a refit takes with just the rounds or trees to do as well as its folds."""
+        if rounds := self.rounds_of(row.candidate):
+            return rounds.seconds_to_match(row, scale)
+        return _fit_seconds(row) * scale.slowdown
 
 
-def least_seconds(search: Search, row: CandidateRecord) -> float:
-    """Return what a row's refit takes with no more rounds or trees than it needs."""
-    rounds = _rounds_of(search, row)
-    n_rounds = rounds.needed(row, search.rows_ratio(row.size)) if rounds else row.n_rounds
-    return refit_cost(search, row).seconds_for(n_rounds)
-
-
-def _rounds_of(search: Search, row: CandidateRecord) -> Rounds | None:
-    trainer = search.fitter.trainer
-    return trainer.rounds_of(row.candidate) if isinstance(trainer, RoundsTrainer) else None
+def _fit_seconds(row: CandidateRecord) -> float:
+    return median_low([fit.fit_time for fit in row.fits.values()] or [0.0])

@@ -24,16 +24,16 @@ from skgwo.crossval import (
     Results,
     Search,
     SearchOptions,
-    Trainer,
     forget_fit,
     open_search,
 )
 from skgwo.model_selection._cv_results import best_complete, metric_names, tabulate
 from skgwo.model_selection._facts import SearchFacts
 from skgwo.model_selection._metric import SteeringMetric
+from skgwo.model_selection._options import TuningOptions
 from skgwo.model_selection._prediction import PredictsWithEnsemble
 from skgwo.model_selection._problem import TuningProblem
-from skgwo.model_selection._refit import Refit
+from skgwo.model_selection.estimators import ThreadSharingTrainer, warn_of_crowding
 from skgwo.model_selection.summary import SummarizesSearch
 
 
@@ -274,18 +274,20 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
         X, y = indexable(X, y)
         params = sklearn_compat.check_method_params(X, params=params)
         fitter = self._make_fitter(X, y, params)
-        problem = TuningProblem(self, fitter, self._make_metric(fitter, options), options)
+        metric = self._make_metric(fitter, options)
+        problem = TuningProblem(TuningOptions.of(self), fitter, metric, options)
         callbacks = sklearn_compat.SklearnCallbacks(self, X, y, params, bool(self.refit))
         with open_search(problem, problem.fitter, strategy, options, callbacks) as search:
             forget_fit(self)
+            warn_of_crowding(problem.models, search.workers)
             with search.running(salvage=partial(self._set_results, search, problem)):
                 found = search.run()
             search.report_failures(found)
             self._set_results(search, problem, found)
-            refit = partial(self._refit, search, found)
+            refit = partial(self._refit, search, problem, found)
             if problem.ensemble:
                 best = found.rows[self.best_index_]
-                built = problem.ensemble.build(search, found.rows, best, refit)
+                built = problem.ensemble.build(search.fitter, search.workers, found, best, refit)
                 self.ensemble_, self.cv_results_["ensemble_weight"] = built
         if self.refit and not problem.ensemble:  # by now the workers have let go of their memory
             refit()
@@ -317,7 +319,7 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
             score_params=routed.scorer.score,
             split_params=routed.splitter.split,
             error_score=self.error_score,
-            trainer=Trainer(verbose=self.verbose, n_candidates=self.n_iter),
+            trainer=ThreadSharingTrainer(verbose=self.verbose, n_candidates=self.n_iter),
             return_train_score=self.return_train_score,
         )
 
@@ -333,7 +335,7 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
         self.stop_reason_, self.n_splits_ = found.stop_reason, found.n_folds
         self.multimetric_ = metric_names(found) is not None
         self.scorer_ = sklearn_compat.scorers_by_name(search.fitter.scorer) or search.fitter.scorer
-        params = [problem.reported(row) for row in found.rows]
+        params = [problem.params_of(row) for row in found.rows]
         self.cv_results_ = results = tabulate(
             found, params, self.return_train_score, self._tabulate
         )
@@ -343,7 +345,8 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
             self.best_index_ = best_complete(
                 results, found.final_size, partial(self._pick_best, metric)
             )
-            self._set_best_params(Refit.plan(search, found.rows[self.best_index_]).params)
+            best = found.rows[self.best_index_]
+            self._set_best_params(problem.refits.plan(best, found.scale_of(best)).params)
             if not callable(self.refit):
                 self.best_score_ = results[f"mean_test_{metric}"][self.best_index_]
 
@@ -354,13 +357,20 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
             if row[name] is not params[name]:
                 row[name] = self.cv_results_[f"param_{name}"][self.best_index_] = params[name]
 
-    def _refit(self, search: Search, found: Results, seconds: float | None = None) -> Any:
+    def _refit(
+        self, search: Search, problem: TuningProblem, found: Results, seconds: float | None = None
+    ) -> Any:
         if seconds is None and search.options.timed:
             seconds = search.options.deadline.left
-        plan, start = Refit.plan(search, found.rows[self.best_index_], seconds), time.perf_counter()
+        row, began = found.rows[self.best_index_], time.perf_counter()
+        plan = problem.refits.plan(row, found.scale_of(row), seconds)
         best, params = plan.run(search.fitter, watched=search.callbacks.refit)
-        self.best_estimator_, self.refit_time_ = best, time.perf_counter() - start
+        self.best_estimator_ = best
+        self.refit_time_ = time.perf_counter() - began
         self._set_best_params(params)
+        name = plan.rounds and plan.rounds.count_name
+        if name and params[name] < plan.params[name]:
+            self._facts = replace(self._facts, cut_short=(name, plan.params[name]))
         if hasattr(best, "feature_names_in_"):
             self.feature_names_in_ = best.feature_names_in_
         return best

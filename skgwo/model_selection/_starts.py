@@ -1,6 +1,7 @@
 """The candidates that a search tries before its strategy proposes any."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain, zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,29 +9,55 @@ import numpy as np
 from skgwo._shared import Array
 from skgwo.crossval import Data, Trainer
 from skgwo.model_selection.estimators import KnownModel
-from skgwo.model_selection.space import AUTO, Automatic, SearchSpace
+from skgwo.model_selection.space import AUTO, Automatic, Axis, SearchSpace
 
 _MOST_DRAWS = 500
 
 
-class OwnSettings(NamedTuple):
-    """The estimator's own settings as a candidate, and variations of them that often do well."""
+class Starts(NamedTuple):
+    """The estimator's own settings as a candidate, and others that often do well."""
 
-    candidate: dict[str, Any]
-    #: Whether the space holds the settings themselves, and not only something near them.
+    own: dict[str, Any]
+    #: Whether those are the settings themselves, and not only the nearest that the space allows.
     is_exact: bool
+    others: list[dict[str, Any]]
+
+
+class _Family(NamedTuple):
+    """One kind of model in one dict of the space."""
+
+    #: How unlike the estimator's own model it is: 0 for that, 1 for its class, and else 2.
+    distance: int
+    #: The model's settings, and how many of them the user's ranges had to change.
+    own: dict[str, Any]
+    n_moved: int
+    #: The candidate of the space that is nearest to them, with every "auto" left to be found.
+    nearest: dict[str, Any]
     variations: list[dict[str, Any]]
 
 
-def own_settings(known: KnownModel, space: SearchSpace, data: Data) -> OwnSettings:
-    """Return the candidate that is nearest to an estimator's settings, in any branch."""
-    options = [_nearest_in(branch, known, space, data) for branch in space.branches]
-    _, own = min(options, key=lambda option: option[0])
-    variations = list(filter(space.accepts, own.variations))
-    if space.accepts(own.candidate):
-        return own._replace(variations=variations)
-    near = space.nearby(space.point_of(own.candidate), np.random.default_rng(0))
-    return OwnSettings(space.decode(near[space.allows(near)][:1])[0], False, variations)
+def starts_in(
+    space: SearchSpace, given: Sequence[Mapping[str, Any]], known: KnownModel, data: Data
+) -> Starts:
+    """Return the starts of a space that was made from the dicts ``given``.
+
+    Every family has its turn before any has a second. The own settings can lie outside a built-in
+    range, and the space is then made to admit them.
+    """
+    families = [
+        family
+        for branch, values in zip(space.branches, given, strict=True)
+        for family in _families({n: space.axes[c] for n, c in branch.items()}, values, known, data)
+    ]
+    families.sort(key=lambda family: (family.distance, family.n_moved))
+    turns = zip_longest(*([family.nearest, *family.variations] for family in families))
+    others = [start for start in chain(*turns) if start is not None and space.accepts(start)]
+    ours = families[0]
+    if space.accepts(ours.own):
+        space.admit(ours.own, ours.nearest)
+        return Starts(ours.own, ours.distance == ours.n_moved == 0, others)
+    near = space.nearby(space.point_of(ours.nearest), np.random.default_rng(0))
+    return Starts(space.decode(near[space.allows(near)][:1])[0], False, others)
 
 
 def completed(
@@ -56,29 +83,48 @@ def completed(
     raise ValueError(f"initial_params holds {params}, which constraint refuses. Change either.")
 
 
-def _nearest_in(
-    branch: dict[str, int], known: KnownModel, space: SearchSpace, data: Data
-) -> tuple[int, OwnSettings]:
-    """Return how many of a branch's parameters had to leave their own value, and the settings."""
-    axes = {name: space.axes[column] for name, column in branch.items()}
+def _families(
+    axes: dict[str, Axis], given: Mapping[str, Any], known: KnownModel, data: Data
+) -> Iterator[_Family]:
+    """Yield a family for each model that a dict can end in."""
     wanted = known.own_values(axes)
-    # A step that is swapped in brings settings of its own.
     steps = {name: axis.nearest(wanted[name]) for name, axis in axes.items()}
-    steps = {n: v for n, v in steps.items() if hasattr(v, "get_params") and "__" not in n}
-    if steps:
-        known = KnownModel(Trainer().unfitted(known.estimator, steps), data)
-        wanted = known.own_values(axes) | {name: wanted[name] for name in steps}
-    own = {name: axis.nearest(wanted[name]) for name, axis in axes.items()}
+    steps = {name: step for name, step in steps.items() if hasattr(step, "get_params")}
+    # The outermost step on the way to the model, if the dict swaps one.
+    last = next((name for name in sorted(steps) if known.prefix.startswith(f"{name}__")), None)
+    for model in axes[last].given if last else [None]:
+        chosen = steps | ({last: model} if last else {})
+        # A step that is swapped in brings settings of its own.
+        swapped = KnownModel(Trainer().unfitted(known.estimator, chosen), data) if steps else known
+        distance = 0
+        if last and axes[last].locate(model) not in map(axes[last].locate, wanted[last]):
+            distance = 1 if type(swapped.model) is type(known.model) else 2
+        values = swapped.own_values(axes) | {name: wanted[name] for name in steps}
+        yield _family(distance, axes, values, chosen, swapped, given)
+
+
+def _family(
+    distance: int,
+    axes: dict[str, Axis],
+    wanted: dict[str, tuple[Any, ...]],
+    steps: dict[str, Any],
+    known: KnownModel,
+    given: Mapping[str, Any],
+) -> _Family:
+    nearest = {name: axis.nearest(wanted[name]) for name, axis in axes.items()} | steps
+    own, n_moved = dict(nearest), 0
+    for name, axis in axes.items():
+        held = [value for value in wanted[name] if axis.locate(value) is not None]
+        if not isinstance(axis, Automatic):
+            if not held and wanted[name] and known.is_built_in_range(name, given):
+                own[name] = wanted[name][0]
+            else:
+                n_moved += not held
+        elif known.stops_early:  # a forest's own trees would win on their number alone
+            own[name] = axis.among.nearest(wanted[name]) if axis.among else next(iter(held), AUTO)
+            n_moved += not held
     variations = [
-        own | {name: axes[name].nearest([value]) for name, value in start.items() if name in axes}
+        nearest | {n: axes[n].nearest([value]) for n, value in start.items() if n in axes}
         for start in known.starts()
     ]
-    for name, axis in axes.items():
-        # A forest's own trees would win on their number alone, so only a booster keeps its count.
-        if isinstance(axis, Automatic) and axis.among and known.stops_early:
-            own[name] = axis.among.nearest(wanted[name])
-    n_moved = sum(
-        own[name] is AUTO or all(axis.locate(value) is None for value in wanted[name])
-        for name, axis in axes.items()
-    )
-    return n_moved, OwnSettings(own, not n_moved, variations)
+    return _Family(distance, own, n_moved, nearest, variations)

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, Self
 from skgwo.runs._fingerprint import differing
 
 #: One digit, since an older file's version is raised in place. Its records must all stay valid.
-VERSION = 3
+VERSION = 4
 _MAGIC = b"skgwo checkpoint "
 _BLOCK_BYTES = 2**20
 

@@ -25,6 +25,8 @@ class Deadline:
 
     @property
     def share_used(self) -> float:
+        if self._seconds == math.inf:
+            return 0.0
         return min(1.0, 1 - self.left / self._seconds) if self._seconds else 1.0
 
     @property

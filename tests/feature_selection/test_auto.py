@@ -30,7 +30,7 @@ from sklearn.tree import ExtraTreeRegressor
 from support import FITS, HOOKS, NotedRidge, outcome
 
 from skgwo import GWOFeatureSelector
-from skgwo.crossval import CandidateRecord, FitResult
+from skgwo.crossval import CandidateRecord, FitResult, RowState
 from skgwo.feature_selection._data import EncodedData
 from skgwo.feature_selection._decision import Incumbent, SizeCurve, standard_error
 from skgwo.feature_selection._rankings import rank_within
@@ -332,9 +332,8 @@ def test_the_size_that_a_curve_points_to(means, size, has_plenty_of_rows):
 @pytest.mark.parametrize(("optimism", "wins"), [(0.0, True), (0.05, False)])
 def test_a_pruned_subset_must_lead_by_more_than_the_optimism(optimism, wins):
     def row(subset, scores):
-        return CandidateRecord(
-            0, subset, 0, scores, {k: FitResult(test_scores=s) for k, s in enumerate(scores)}
-        )
+        fits = {k: FitResult(test_scores=s) for k, s in enumerate(scores)}
+        return CandidateRecord(0, subset, subset, 0, scores, 100, fits=fits, state=RowState.SCORED)
 
     curve = curve_of([0.5, 0.6, 0.7, 0.8, 0.7])
     rows = {s: row(s, curve.scores[:, 0, len(s) - 1] + optimism) for s in curve.subsets[0]}

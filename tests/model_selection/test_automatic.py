@@ -76,7 +76,7 @@ def test_a_booster_needs_no_space_and_makes_no_noise(name, kind, capfd, tmp_path
     model, target = booster(name, kind), y if kind == "Regressor" else LABELS
     search = search_of(model, n_iter=2).fit(X, target)
     assert (capfd.readouterr(), list(tmp_path.iterdir())) == (("", ""), [])
-    assert 1 < search.best_params_[count_name(model)] <= 120
+    assert search.best_params_[count_name(model)] in [*range(2, 121), 1000]  # CatBoost's own
     assert "learning_rate" not in search.cv_results_["params"][0]
     assert_rebuilds(pickle.loads(pickle.dumps(search)), X, target)
 
@@ -344,22 +344,13 @@ def test_catboost_does_not_get_to_pick_a_rate_from_a_count_that_changes(monkeypa
     assert_rebuilds(search, X, y)
 
 
-def test_with_no_time_at_all_a_booster_is_late_and_no_worse_than_untuned():
-    X, y = make_friedman1(900, 5, random_state=0)
-    model = ensemble.GradientBoostingRegressor(random_state=0)
+@pytest.mark.parametrize("name", BOOSTERS)
+def test_with_no_time_at_all_a_booster_is_the_untuned_one(name):
+    model = booster(name, **{"depth": 2, "border_count": 8} if name == "CatBoost" else {})
     with pytest.warns(UserWarning, match="too short"):
-        search = search_of(model, n_iter=None, max_time=0).fit(X[:300], y[:300])
-    untuned = model.fit(X[:300], y[:300]).score(X[300:], y[300:])
-    assert search.score(X[300:], y[300:]) > untuned - 0.01
-
-
-def test_with_no_time_at_all_a_booster_that_still_improves_goes_as_far_as_the_untuned_one():
-    X, y = make_friedman1(600, 5, random_state=0)
-    folds = [(np.arange(500), np.arange(500, 600))]
-    with pytest.warns(UserWarning, match="too short"):
-        search = search_of(booster("GradientBoosting"), n_iter=None, max_time=0, cv=folds).fit(X, y)
-    found = search.best_estimator_
-    assert (found.n_estimators, found.learning_rate) == (50, 0.2)  # as far as 100 rounds at 0.1
+        search = search_of(model, n_iter=None, max_time=0).fit(X, y)
+    assert_allclose(search.predict(X + 0.1), model.fit(X, y).predict(X + 0.1), rtol=1e-5)
+    assert_rebuilds(search, X, y)
 
 
 def test_with_no_time_at_all_a_small_forest_is_the_untuned_one():
@@ -414,6 +405,7 @@ def fits_by_the_clock(clock, monkeypatch):
 
     def noted_fit(model, X, y, monitor=None):
         fits.append({"a round": model.max_depth * len(X) ** 0.5, "planned": model.n_estimators})
+        clock.now += 0 if monitor else model.n_estimators * fits[-1]["a round"]
         return fit(model, X, y, monitor=monitor)
 
     def tick(stopper, n_rounds, loss=None):
@@ -434,6 +426,7 @@ def test_a_refit_planned_from_a_tiny_sample_gets_most_of_its_rounds(fits_by_the_
     assert clock.now <= 25_000
 
 
+@pytest.mark.filterwarnings("ignore:max_time was too short")
 @pytest.mark.parametrize("untuned_fits", [2.6, 3.5])
 def test_a_very_short_time_still_finishes_the_own_settings(untuned_fits, fits_by_the_clock, clock):
     model = ensemble.GradientBoostingRegressor(max_depth=4, random_state=0)
@@ -443,6 +436,20 @@ def test_a_very_short_time_still_finishes_the_own_settings(untuned_fits, fits_by
     search.fit(*make_friedman1(3000, 5, random_state=0))
     assert not search.cv_results_["dropped"][0]
     assert clock.now <= seconds
+
+
+def test_the_summary_says_when_the_deadline_cut_the_refit_short(clock, monkeypatch):
+    def slow_refit(stopper, n_rounds, loss=None):
+        clock.now += 0.01 if loss else 0.8
+        return should_stop(stopper, n_rounds, loss)
+
+    should_stop = Stopper.should_stop
+    monkeypatch.setattr(Stopper, "should_stop", slow_refit)
+    model = ensemble.GradientBoostingRegressor(random_state=0)
+    search = search_of(model, n_iter=None, max_time=100, callback=enough).fit(X, y)
+    said = " ".join(search.summary().split())
+    assert f"cut the refit short, at n_estimators={search.best_estimator_.n_estimators} of" in said
+    assert " late" not in said
 
 
 def test_a_booster_that_never_stops_improving_is_on_time(clock, monkeypatch):

@@ -1,5 +1,7 @@
 """Timed searches in which whole fits are scarce. The clock is simulated: only fits move it."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -96,15 +98,47 @@ def test_a_refit_that_cannot_be_on_time_is_told_early():
     assert CLOCK.now < 50
 
 
-def test_giving_up_own_settings_for_lack_of_time_is_told():
-    with pytest.warns(UserWarning, match="no time to finish the estimator's own"):
+def test_own_settings_are_not_given_up_for_quicker_ones_that_never_beat_them():
+    with pytest.warns(UserWarning, match="nothing was tuned"):
         search = timed(
             Slow(cost=20.0, peak=0.6),
             {"a": [0.1, 0.6], "cost": [1.0, 20.0]},
             constraint=lambda p: (p["a"] > 0.5) == (p["cost"] > 5),
         ).fit(ROWS)
-    assert search.best_params_["cost"] == 1
-    assert CLOCK.now <= 100
+    assert search.best_params_ == {"a": 0.6, "cost": 20.0}
+    assert CLOCK.now < 1.25 * 200
+    assert "late" in search.summary()
+
+
+@pytest.mark.parametrize("max_time", [0, 5, 12])
+def test_with_no_time_and_no_cv_it_takes_little_more_than_the_refit(max_time):
+    with warnings.catch_warnings(action="ignore"):
+        search = timed(Slow(peak=0.6), max_time=max_time).fit(ROWS)
+    assert search.best_params_ == {"a": 0.6, "cost": 1.0}
+    assert CLOCK.now < 15
+
+
+def test_the_summary_says_when_nothing_was_compared():
+    with pytest.warns(UserWarning, match="too short"):
+        said = " ".join(timed(max_time=0).fit(ROWS).summary().split())
+    assert "no time to compare anything with the model's own settings" in said
+    assert f"It ended {CLOCK.now:.1f} s late" in said
+
+
+def test_a_fit_that_timed_the_own_settings_is_not_made_again():
+    with pytest.warns(UserWarning, match="too short"):
+        timed(max_time=0).fit(ROWS)
+    assert FITS == [(0.6, 500), (0.6, N)]
+
+
+def test_a_fixed_cost_is_not_taken_for_one_that_grows():
+    assert set(timed(Slow(power=0), max_time=400).fit(ROWS).cv_results_["n_resources"]) == {8000}
+
+
+def test_own_settings_are_fitted_before_initial_params_but_keep_their_place():
+    search = timed(initial_params={"a": 0.1, "cost": 1.0}).fit(ROWS[:300])
+    assert [params["a"] for params in search.cv_results_["params"][:2]] == [0.1, 0.6]
+    assert [a for a, _ in FITS[:5]] == [0.6] * 5
 
 
 @pytest.mark.parametrize("cv", [GroupKFold(3), TimeSeriesSplit(3)])
@@ -199,10 +233,10 @@ def test_a_checkpoint_keeps_each_size_and_a_counted_search_ignores_samples(tmp_p
 
 def test_an_ensemble_takes_its_members_from_the_largest_sample():
     X, y = make_regression(3000, 4, noise=50, random_state=0)
-    search = timed(slowed(Ridge)(), {"alpha": loguniform(1, 1e3)}, 400, ensemble_size=3).fit(X, y)
+    search = timed(slowed(Ridge)(), {"alpha": loguniform(1, 1e3)}, 700, ensemble_size=3).fit(X, y)
     sizes, weights = search.cv_results_["n_resources"], search.cv_results_["ensemble_weight"]
     assert sizes.min() < sizes[weights > 0].min() == sizes[search.best_index_]
-    assert CLOCK.now <= 400
+    assert CLOCK.now <= 700
 
 
 def test_when_a_space_runs_out_the_dropped_rows_are_finished():

@@ -19,7 +19,7 @@ from sklearn.model_selection import cross_validate
 from support import FITS, Hazard, hill_search
 
 from skgwo import GWOFeatureSelector, GWOSearchCV
-from skgwo.crossval.scheduling._time_budget import TimeBudget
+from skgwo.crossval.scheduling._budget import Budget
 
 pytestmark = [
     pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals"),
@@ -169,13 +169,13 @@ def test_a_fit_that_died_three_times_is_given_up(tmp_path, monkeypatch):
 
 def test_a_timed_search_ends_a_first_fit_that_hangs_and_counts_no_failure(monkeypatch):
     """The estimator's own setting hangs. Its limit is cut short here, to keep the test quick."""
-    limited = TimeBudget.limited
+    limited = Budget.limited
 
     def at_once(budget, task, *rows):
         task = limited(budget, task, *rows)
         return replace(task, limit=0.3) if task.limit and task.candidate["alpha"] == 7 else task
 
-    monkeypatch.setattr(TimeBudget, "limited", at_once)
+    monkeypatch.setattr(Budget, "limited", at_once)
     options = {"n_iter": None, "max_time": 600, "n_jobs": 2, "cv": 2, "error_score": "raise"}
     search = GWOSearchCV(Hazard(7), {"alpha": [1, 7]}, **options).fit(X, y)
     assert search.best_params_ == {"alpha": 1}

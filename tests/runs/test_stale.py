@@ -206,7 +206,7 @@ def test_a_version_1_file_can_change_its_space_after_one_run(path):
     with pytest.raises(ValueError, match="run it once with the space that it was made for"):
         clone(search).set_params(param_distributions=wider).fit(HILL_X)
     before = repr(search.fit(HILL_X).cv_results_["params"])
-    assert path.read_text().startswith("skgwo checkpoint 3\n")
+    assert path.read_text().startswith("skgwo checkpoint 4\n")
     after = search.set_params(param_distributions=wider, n_iter=12).fit(HILL_X)
     assert repr(after.cv_results_["params"][:10]) == before
 

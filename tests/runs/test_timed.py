@@ -15,7 +15,6 @@ from sklearn.model_selection import TimeSeriesSplit, cross_val_score
 from support import CLOCK, FITS, HILL_SPACE, HILL_X, HOOKS, Hill, hill_search
 
 from skgwo import Strategy, presets
-from skgwo.core import Costs
 from skgwo.crossval import Fitter
 from skgwo.crossval._store import ResultStore
 from skgwo.operators import Hunt, Screen
@@ -61,13 +60,6 @@ def test_it_learns_what_is_cheap_and_races(clock):
     assert len(search.cv_results_["params"]) > 50
     assert search.cv_results_["dropped"].mean() > 0.3
     assert search.best_params_["a"] == pytest.approx(0.3, abs=0.05)
-
-
-def test_the_cost_model_recovers_a_power_law():
-    costs, x = Costs(lambda x: x), np.random.default_rng(0).random((200, 3))
-    for key, point in enumerate(x):
-        costs.observe(key, point, 0.5 * 100 ** point[0])
-    assert_allclose(costs.expected(np.eye(3)), [50, 0.5, 0.5], rtol=0.05)
 
 
 @pytest.mark.parametrize("max_time", [0, 3])

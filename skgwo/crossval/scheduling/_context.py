@@ -1,32 +1,85 @@
 """The parts of a search that a scheduler works with."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from skgwo._shared import Array
-from skgwo.core import Costs
-from skgwo.crossval._fit import FitResult, FitTask, Status
+from skgwo.core import Costs, Run, Strategy
+from skgwo.crossval._fit import FitResult, FitTask
 from skgwo.crossval._monitor import Monitor
 from skgwo.crossval._options import SearchOptions
+from skgwo.crossval._problem import SearchProblem
+from skgwo.crossval._row import CandidateRecord
 from skgwo.crossval._space import CandidateBox, Deduplicator
-from skgwo.crossval._store import CandidateRecord, ResultStore
+from skgwo.crossval._store import ResultStore
+from skgwo.crossval.scheduling._cost_model import CostModel
 from skgwo.crossval.scheduling._leaderboard import Leaderboard
-from skgwo.crossval.scheduling._time_budget import Workload
 
 
 @dataclass(frozen=True)
-class SearchContext:
-    """What one run of a strategy shares with its scheduler."""
+class Contest:
+    """One run of the strategy, on rows of one ``size``. The ``given`` candidates come first."""
 
+    size: int
+    run: Run
+    given: list[Any]
+    deduplicator: Deduplicator
+    leaderboard: Leaderboard
+    #: The answer from a smaller sample, if there is one.
+    champion: CandidateRecord | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchContext:
+    """What lasts for a whole search."""
+
+    problem: SearchProblem
     options: SearchOptions
+    strategy: Strategy
+    seed: int
     space: CandidateBox
     store: ResultStore
-    leaderboard: Leaderboard
     monitor: Monitor
-    costs: Costs
-    workload: Workload
-    deduplicator: Deduplicator
-    #: The training rows of the sample that it fits on, or None for whole folds.
-    size: int | None = None
+    costs: CostModel
+    n_workers: Callable[[], int]
+
+    def start(
+        self,
+        size: int,
+        earlier: list[CandidateRecord],
+        first: list[tuple[Any, Array]],
+        costs: Costs | None = None,
+        champion: CandidateRecord | None = None,
+    ) -> Contest:
+        """Start the strategy. Its first points are these rows, and then these candidates."""
+        space, most = self.space, self.options.most_candidates(self.space.size)
+        stored = [(row.candidate, space.point_of(row.candidate)) for row in earlier]
+        given = {space.identify(entry[0]): entry for entry in stored + first}.values()
+        deduplicator = Deduplicator(space, len(given))
+        run = Run(
+            self.strategy,
+            space,
+            np.random.default_rng(self.seed),
+            pack_size=self.options.pack_size,
+            maxfev=most and max(most, len(given)),
+            guesses=np.array([point for _, point in given]) if given else None,
+            admit=deduplicator,
+            costs=costs,
+        )
+        to_beat = {self.baseline, champion and champion.key}
+        leaderboard = Leaderboard(self.problem, self.options.racing, to_beat)
+        candidates = [candidate for candidate, _ in given]
+        return Contest(size, run, candidates, deduplicator, leaderboard, champion)
+
+    @cached_property
+    def baseline(self) -> Hashable:
+        """The key of the candidate to beat, or None if there is none."""
+        candidate = self.problem.baseline
+        return None if candidate is None else self.space.identify(candidate)
 
     def begin_fit(self, row: CandidateRecord, fold: int) -> FitTask:
         self.store.begin_fit(row, fold)
@@ -40,12 +93,3 @@ class SearchContext:
         self.store.add_fit(row, task.fold, fit)
         self.monitor.note_fit(row)
         return row
-
-    def learn_cost(self, row: CandidateRecord, point: Array) -> None:
-        if row.fits and not row.has_failed:  # a quick failure must not look like a bargain
-            self.costs.observe(row, point, self.workload.typical(row))
-        elif any(fit.status is Status.ENDED for fit in row.fits.values()):
-            self.costs.observe(row, point, 2 * self.workload.typical(row))  # it needed more
-
-    def drop(self, row: CandidateRecord) -> None:
-        self.store.drop(row, self.leaderboard.forecast(row))

@@ -1,27 +1,30 @@
 """Which row leads, and which rows cannot catch it."""
 
 import math
+from collections.abc import Hashable
 
 import numpy as np
 
 from skgwo._shared import Array
 from skgwo.crossval._problem import SearchProblem
-from skgwo.crossval._store import CandidateRecord
+from skgwo.crossval._row import CandidateRecord, RowState
 from skgwo.crossval.scheduling._racing import Race
 
 
 class Leaderboard:
     """Takes in finished rows. ``since_best`` counts those after the best.
 
-    ``has_result`` says that some row has a number for every fold, be it an ``error_score``.
+    ``has_result`` says that some row has a number for every fold, be it an ``error_score``. The
+    candidates whose keys are ``to_beat`` never lose a race.
     """
 
-    def __init__(self, problem: SearchProblem, races: bool) -> None:
+    def __init__(self, problem: SearchProblem, races: bool, to_beat: set[Hashable]) -> None:
         self.races = races
         self.best: CandidateRecord | None = None
         self.n_finished = self.since_best = 0
         self.has_result = False
-        self._problem, self._best_loss = problem, math.inf
+        self._problem, self._to_beat = problem, to_beat
+        self._best_loss = math.inf
         self._sound: list[Array] = []
         self._race: Race | None = None
 
@@ -32,7 +35,7 @@ class Leaderboard:
     def take_in(self, rows: list[CandidateRecord]) -> Array:
         """Return the rows' losses, for the strategy."""
         self._problem.take_in(rows)
-        if sound := [row.scores for row in rows if row.is_sound]:
+        if sound := [row.scores for row in rows if row.state is RowState.SCORED]:
             self._sound += sound
             self._race = None
         return np.array([self._rank(row) for row in rows])
@@ -52,19 +55,21 @@ class Leaderboard:
             return math.inf
         return self._problem.loss(row.candidate, self.forecast(row))
 
-    def must_finish(self, row: CandidateRecord) -> bool:
-        return self._problem.must_finish(row.candidate)
+    def is_to_beat(self, row: CandidateRecord) -> bool:
+        return row.key in self._to_beat
 
     def is_ahead(self, row: CandidateRecord) -> bool:
         return self.expected_loss(row) < self._best_loss
 
     def is_lost(self, row: CandidateRecord) -> bool:
         """Tell whether racing should drop a row that has some of its folds."""
-        if row.is_void or not (self.races and row.fits):
-            return row.is_void
+        if any(fit.is_void for fit in row.fits.values()):
+            return True
+        if not (self.races and row.fits):
+            return False
         if row.has_failed:  # if every row fails somewhere, an error_score must rank them
             return bool(self._sound or np.isnan(row.scores[list(row.fits)]).any())
-        if self.must_finish(row):
+        if self.is_to_beat(row):
             return False
         return (
             bool(self._sound)
@@ -82,8 +87,8 @@ class Leaderboard:
         self.has_result = self.has_result or not np.isnan(row.scores).any()
         if row.has_failed:  # whatever error_score says, this is no place to go
             return math.nan
-        if not row.is_complete:
-            return self._problem.loss(row.candidate, row.forecast or 0.0)
+        if row.state is RowState.DROPPED:
+            return self._problem.loss(row.candidate, row.forecast)
         loss = self._problem.loss(row.candidate, row.scores.mean())
         if loss < self._best_loss:
             self.best, self._best_loss, self.since_best = row, loss, 0

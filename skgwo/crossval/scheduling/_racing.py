@@ -34,6 +34,7 @@ class PairedRace:
         self._best = ranked[0].mean()
         # Some folds are easier for every model, so a newcomer is compared fold by fold.
         self._profile = ranked[:3].mean(axis=0)
+        self._level = self._profile.mean()
         rivals = ranked[: max(5, len(ranked) // 3)]
         # With one rival, the folds' differences must count as noise.
         residuals = rivals - rivals.mean(axis=0) * (len(rivals) > 1)
@@ -42,7 +43,7 @@ class PairedRace:
         self._variance = (residuals**2).sum() / freedom
 
     def forecast(self, scores: Array) -> float:
-        return float(self._profile.mean() + self._gaps(scores).mean())
+        return float(self._level + self._gaps(scores).mean())
 
     def is_lost(self, scores: Array) -> bool:
         gaps = self._gaps(scores)

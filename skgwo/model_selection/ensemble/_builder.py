@@ -13,15 +13,25 @@ from sklearn.neighbors import KNeighborsClassifier, RadiusNeighborsClassifier
 from sklearn.utils import column_or_1d
 
 from skgwo._shared import Array
-from skgwo.crossval import CandidateRecord, Fitter, Search, SearchOptions, as_indices
+from skgwo.crossval import (
+    CandidateRecord,
+    Fitter,
+    Results,
+    RowState,
+    Scale,
+    SearchOptions,
+    as_indices,
+)
 from skgwo.model_selection._metric import SteeringMetric
-from skgwo.model_selection._refit import Refit, least_seconds
+from skgwo.model_selection._options import TuningOptions
+from skgwo.model_selection._refit import RefitPlanner
 from skgwo.model_selection.ensemble._assembly import Assembler
 from skgwo.model_selection.ensemble._choice import MemberSelection
 from skgwo.model_selection.ensemble._held_out import HeldOutPredictor
 from skgwo.model_selection.ensemble._refit import refit_members
 from skgwo.model_selection.ensemble._scorer import OutOfFoldScorer, try_metric
 from skgwo.model_selection.ensemble._votes import LABELS, MARGINS, VALUES, final_step
+from skgwo.runs import Workers
 
 # The candidates whose predictions stay in memory.
 _MOST_KEPT = 200
@@ -36,12 +46,18 @@ _WITH_PLAIN_SCORE = (
 
 
 class EnsembleBuilder:
-    """Keeps the predictions of the better rows, and makes an ensemble of up to ``size``."""
+    """Keeps the predictions of the better rows, and makes an ensemble of them."""
 
     def __init__(
-        self, size: int, fitter: Fitter, metric: SteeringMetric, options: SearchOptions, refit: Any
+        self,
+        tuning: TuningOptions,
+        fitter: Fitter,
+        metric: SteeringMetric,
+        options: SearchOptions,
+        planner: RefitPlanner,
     ) -> None:
-        self._size, self._steering, self._options, self._refit = size, metric, options, refit
+        self._size, self._refit = tuning.ensemble_size, tuning.refit
+        self._steering, self._options, self._planner = metric, options, planner
         self._kept: list[CandidateRecord] = []
         self._check_task(fitter)
         classes = np.empty(0)
@@ -62,43 +78,50 @@ class EnsembleBuilder:
         ranked = self._best_first({*self._kept, *filter(self._can_be_member, rows)})
         self._kept = ranked[:_MOST_KEPT]
         # A dropped row of a small space may yet be finished.
-        spent = (row for row in rows if row.is_complete or row.index >= _MOST_KEPT)
+        spent = (row for row in rows if row.state.is_complete or row.index >= _MOST_KEPT)
         for row in {*ranked, *spent}.difference(self._kept):
             for fit in row.fits.values():
                 fit.held_out = None
 
     def rows_to_fit_again(self, stored: list[CandidateRecord]) -> list[CandidateRecord]:
         """Return the leading rows of a checkpoint that was made without an ensemble."""
-        leading = self._best_first(row for row in stored if row.is_sound)[: 2 * self._size]
+        scored = (row for row in stored if row.state is RowState.SCORED)
+        leading = self._best_first(scored)[: 2 * self._size]
         return [row for row in leading if not self._can_be_member(row)]
 
-    def seconds_needed(self, search: Search) -> float:
+    def seconds_needed(self, scale_of: Callable[[CandidateRecord], Scale], n_workers: int) -> float:
         """Return the time to keep for choosing members, and for refitting all but the best."""
-        best, *others = [least_seconds(search, row) for row in self._kept[: self._size]] or [0.0]
-        # A booster's refit can do with less than it is given, which leaves some for the others.
-        spare = search.refit_seconds(self._kept[0]) - best if self._kept else 0.0
-        refits = max(0.0, _side_by_side(others, search.evaluator.n_workers()) - spare)
+        refits = 0.0
+        if leaders := self._kept[: self._size]:
+            best, *others = (self._planner.seconds_to_match(row, scale_of(row)) for row in leaders)
+            # A booster's refit can do with less than it is given, which leaves some for the others.
+            spare = self._planner.time(leaders[0], scale_of(leaders[0])).wanted - best
+            refits = max(0.0, _side_by_side(others, n_workers) - spare)
         choosing = _SECONDS_TO_CHOOSE + _CALLS_TO_CHOOSE * self._seconds_a_call
         most = _MOST_OF_THE_TIME * self._options.deadline.seconds
         return min(choosing + refits, most)
 
     def build(
         self,
-        search: Search,
-        rows: list[CandidateRecord],
+        fitter: Fitter,
+        workers: Workers,
+        found: Results,
         best: CandidateRecord,
         refit_best: Callable[[float | None], Any],
     ) -> tuple[Any, Array]:
-        """Return the fitted ensemble, and the weight in it of each of ``rows``."""
-        fitter = search.fitter
+        """Return the fitted ensemble, and the weight in it of each row."""
+        rows = found.rows
         column_or_1d(fitter.data.y, warn=True)  # the members get it flat
         pool = [best, *(row for row in self._kept if row is not best and row.size == best.size)]
-        selection = self._selection(search, pool) if best in self._kept else None
+        seconds = [self._planner.seconds_to_match(row, found.scale_of(row)) for row in pool]
+        selection = (
+            self._selection(fitter, pool, seconds, workers.size) if best in self._kept else None
+        )
         counts = selection.choose() if selection else Counter([0])
 
-        shares = self._shares_of_time(search, {place: pool[place] for place in counts})
+        shares = self._shares_of_time({place: seconds[place] for place in counts}, workers.size)
         plans = {
-            place: Refit.plan(search, pool[place], shares[place])
+            place: self._planner.plan(pool[place], found.scale_of(pool[place]), shares[place])
             for place, _ in counts.most_common()
         }
         models = [fitter.trainer.unfitted(fitter.estimator, p.params) for p in plans.values()]
@@ -107,7 +130,7 @@ class EnsembleBuilder:
             del plans[0]  # best_estimator_ serves
         codes = self.predictor.classes if on_codes else None
         fitted, best_model = refit_members(
-            search, plans, codes, partial(refit_best, shares[0]), self._seconds_left
+            fitter, workers, plans, codes, partial(refit_best, shares[0]), self._seconds_left
         )
         if 0 not in fitted and on_codes:  # the best is no use among members that are on codes
             fitted, on_codes = {}, False
@@ -125,21 +148,20 @@ class EnsembleBuilder:
         )
         return ensemble, np.array([weights.get(row, 0.0) for row in rows])
 
-    def _shares_of_time(
-        self, search: Search, members: dict[int, CandidateRecord]
-    ) -> dict[int, float | None]:
+    def _shares_of_time(self, least: dict[int, float], n_workers: int) -> dict[int, float | None]:
         """Return the seconds for each member's refit, which one with free rounds will use."""
         if not self._options.timed:
-            return dict.fromkeys(members)
-        least = {place: least_seconds(search, row) for place, row in members.items()}
+            return dict.fromkeys(least)
         others = [seconds for place, seconds in least.items() if place]
-        in_all = least[0] + _side_by_side(others, search.workers.size)
+        in_all = least[0] + _side_by_side(others, n_workers)
         # Members that are not back by the deadline are lost, so they aim a little short of it.
         left = self._seconds_left() * (0.85 if others else 1)
         return {place: left * seconds / (in_all or 1.0) for place, seconds in least.items()}
 
-    def _selection(self, search: Search, pool: list[CandidateRecord]) -> MemberSelection:
-        fitter, best = search.fitter, pool[0]
+    def _selection(
+        self, fitter: Fitter, pool: list[CandidateRecord], seconds: list[float], n_workers: int
+    ) -> MemberSelection:
+        best = pool[0]
         tasks = [best.task(k) for k in range(len(best.scores))]
         kept = [self.predictor.kept_rows(fitter, task) for task in tasks]
         n_tested = sum(len(as_indices(fitter.rows_of(task)[1])) for task in tasks)
@@ -150,11 +172,10 @@ class EnsembleBuilder:
             metric=self._metric,
             with_margins=self._assembler.needs_margins,
         )
-        seconds = [least_seconds(search, row) for row in pool]
 
         def spare_seconds(members: Collection[int]) -> float:
             others = [seconds[place] for place in members if place]
-            return self._seconds_left() - seconds[0] - _side_by_side(others, search.workers.size)
+            return self._seconds_left() - seconds[0] - _side_by_side(others, n_workers)
 
         return MemberSelection(
             votes=self._votes(pool),
@@ -192,12 +213,12 @@ class EnsembleBuilder:
         return np.array([s[str(self._metric)] if isinstance(s, dict) else s for s in scores])
 
     def _best_first(self, rows: Iterable[CandidateRecord]) -> list[CandidateRecord]:
-        return sorted(
-            rows, key=lambda row: (-(row.size or math.inf), -self._scores(row).mean(), row.index)
-        )
+        return sorted(rows, key=lambda row: (-row.size, -self._scores(row).mean(), row.index))
 
     def _can_be_member(self, row: CandidateRecord) -> bool:
-        has_votes = row.is_sound and all(map(self.predictor.has_votes, row.fits.values()))
+        if row.state is not RowState.SCORED:
+            return False
+        has_votes = all(map(self.predictor.has_votes, row.fits.values()))
         return has_votes and bool(np.isfinite(self._scores(row)).all())
 
     def _has_own_rule(self, row: CandidateRecord) -> bool:

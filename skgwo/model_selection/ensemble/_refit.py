@@ -22,15 +22,16 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.utils import column_or_1d
 
 from skgwo._shared import Array
-from skgwo.crossval import Fitter, Search
+from skgwo.crossval import Fitter
 from skgwo.model_selection._refit import Refit
-from skgwo.runs import Dispatcher, Outcome, Task
+from skgwo.runs import Dispatcher, Outcome, Task, Workers
 
 Key = TypeVar("Key")
 
 
 def refit_members(
-    search: Search,
+    fitter: Fitter,
+    workers: Workers,
     members: Mapping[Key, Refit],
     codes: Array | None,
     refit_best: Callable[[], Any],
@@ -41,11 +42,11 @@ def refit_members(
     Return those that were fitted in time, and the best. With ``codes``, the members get each
     label's place among them.
     """
-    fitter, fitted = search.fitter, {}
+    fitted = {}
     refits = {key: _MemberRefit.of(fitter, plan, codes) for key, plan in members.items()}
     tasks = (Task(key, refit) for key, refit in refits.items() if seconds_left() > 0)
-    with Dispatcher(search.workers, lambda _: next(tasks, None), seconds_left) as outcomes:
-        if search.workers.size > 1:
+    with Dispatcher(workers, lambda _: next(tasks, None), seconds_left) as outcomes:
+        if workers.size > 1:
             outcomes.fill()
         best_model = refit_best()
         for outcome in outcomes:

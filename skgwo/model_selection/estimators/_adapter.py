@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -34,6 +35,8 @@ class DataScale:
     target_spread: float = 1.0
     #: The largest covariance of a column with the target, at which a lasso keeps no column.
     largest_covariance: float = 1.0
+    #: The rows of each class, in the order of their labels; empty for a regressor.
+    class_counts: tuple[int, ...] = ()
 
 
 class Adapter(ABC):
@@ -45,6 +48,9 @@ class Adapter(ABC):
     starts: ClassVar[tuple[dict[str, Any], ...]] = ()
     #: What keeps the library from printing or writing files.
     quiet: ClassVar[dict[str, Any]] = {}
+    #: The parameter for its threads, and whether it takes every core if that is left alone.
+    threads_name: ClassVar[str] = "n_jobs"
+    takes_every_core: ClassVar[bool] = False
     #: Other names under which a parameter can be set.
     aliases: ClassVar[dict[str, tuple[str, ...]]] = {}
 
@@ -58,16 +64,16 @@ class Adapter(ABC):
 
     def is_set(self, model: Any, name: str) -> bool:
         """Tell whether the user has changed a parameter from the library's default."""
-        library = self.library_class(model)
-        defaults = {
-            key: parameter.default
-            for init in filter(None, (vars(c).get("__init__") for c in reversed(library.__mro__)))
-            for key, parameter in inspect.signature(init).parameters.items()
-            if parameter.default is not parameter.empty
-        }
-        given = model.get_params()
-        names = (name, *self.aliases.get(name, ()))
-        return any(repr(given[n]) != repr(defaults.get(n)) for n in names if n in given)
+        return not self.left_alone(model, [name])
+
+    def left_alone(self, model: Any, names: Collection[str]) -> list[str]:
+        """Return those of the names that have the library's default, under each alias."""
+        defaults, given = _defaults_of(self.library_class(model)), model.get_params()
+
+        def is_default(name: str) -> bool:
+            return name not in given or repr(given[name]) == repr(defaults.get(name))
+
+        return [n for n in names if all(map(is_default, (n, *self.aliases.get(n, ()))))]
 
     def library_class(self, model: Any) -> Any:
         """Return the library's own class, of which a model's may be a subclass."""
@@ -85,6 +91,16 @@ class Adapter(ABC):
     def covers(self, kind: type) -> bool:
         library, *names = self.classes
         return kind.__module__.partition(".")[0] == library and kind.__name__ in names
+
+
+@cache
+def _defaults_of(kind: type) -> dict[str, Any]:
+    return {
+        name: parameter.default
+        for init in filter(None, (vars(base).get("__init__") for base in reversed(kind.__mro__)))
+        for name, parameter in inspect.signature(init).parameters.items()
+        if parameter.default is not parameter.empty
+    }
 
 
 @dataclass
@@ -138,9 +154,7 @@ class RoundsAdapter(Adapter):
     method_names: ClassVar[tuple[str, ...]] = ()
     #: None for a forest, which only gains from more trees, and so never stops early.
     rate_name: ClassVar[str | None] = "learning_rate"
-    #: No fit is cut to fewer. At twice the usual rate, 50 rounds go as far as an untuned
-    #: booster's 100.
-    fewest_rounds: ClassVar[int] = 50
+    shrinks: ClassVar[bool] = False
     #: Fit parameters that stopping early on a test fold would clash with.
     clashing_params: ClassVar[tuple[str, ...]] = ()
     #: Fit parameters that stopping early needs, and settings with which a plain fit needs them.
@@ -178,7 +192,7 @@ class RoundsAdapter(Adapter):
         return False
 
     def shrink(self, model: Any, capacity: float) -> None:
-        """Give the trees this share of their leaves, for a fit on a sample."""
+        """Give the trees this share of their leaves, for a fit on a sample, if it `shrinks`."""
 
     def fit_with_validation(self, model: Any, train: Data, test: Data, stopper: Stopper) -> None:
         """Fit until ``stopper`` says so, and leave the model predicting with its best round.

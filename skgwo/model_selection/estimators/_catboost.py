@@ -4,13 +4,14 @@ from collections.abc import Callable, Collection
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
+import numpy as np
 from scipy.stats import loguniform
 
 from skgwo._compat.boosters import restate_catboost_parameter
 from skgwo.crossval import Data
 from skgwo.model_selection.estimators._adapter import DataScale, RoundsAdapter, Space, Stopper
 
-# What it uses where nothing is given. It chooses the rate from the data, and else takes this.
+# What it uses where nothing is given. Mostly it chooses the rate itself.
 _DEFAULTS = {
     "iterations": 1000,
     "learning_rate": 0.03,
@@ -19,6 +20,13 @@ _DEFAULTS = {
     "random_strength": 1.0,
 }
 
+# The settings that it chooses the rate by, or that keep it from doing so.
+_DECIDE_THE_RATE = (
+    *("iterations", "n_estimators", "num_boost_round", "num_trees", "loss_function", "objective"),
+    *("boost_from_average", "leaf_estimation_method", "leaf_estimation_iterations"),
+    *("l2_leaf_reg", "reg_lambda"),
+)
+
 
 class CatBoost(RoundsAdapter):
     classes = ("catboost", "CatBoostClassifier", "CatBoostRegressor")
@@ -26,6 +34,7 @@ class CatBoost(RoundsAdapter):
     count_synonyms = ("n_estimators", "num_boost_round", "num_trees")
     starts = ({"depth": 4}, {"depth": 8, "random_strength": 0.3})
     quiet: ClassVar = {"verbose": False, "allow_writing_files": False}
+    threads_name, takes_every_core = "thread_count", True
     aliases: ClassVar = {
         "iterations": count_synonyms,
         "learning_rate": ("eta",),
@@ -46,10 +55,12 @@ class CatBoost(RoundsAdapter):
         }
 
     def own_values(self, model: Any, scale: Callable[[], DataScale]) -> dict[str, tuple[Any, ...]]:
-        given = model.get_params()
+        given, defaults = model.get_params(), _DEFAULTS
+        if self.picks_its_rate(model):
+            defaults = defaults | {"learning_rate": self._picked_rate(model, scale())}
         return {
             alias: (given.get(alias, value),)
-            for name, value in _DEFAULTS.items()
+            for name, value in defaults.items()
             for alias in (name, *self.aliases.get(name, ()))
         }
 
@@ -76,6 +87,19 @@ class CatBoost(RoundsAdapter):
         self._fit(model, data, stopper)
         for name in model.get_params().keys() & {"iterations", *self.aliases["iterations"]}:
             restate_catboost_parameter(model, name, stopper.n_rounds)
+
+    def _picked_rate(self, model: Any, scale: DataScale) -> float:
+        """Ask for the rate, by one round on made-up data of the same length and classes."""
+        from catboost import CatBoostError
+
+        given = {name: v for name, v in model.get_params().items() if name in _DECIDE_THE_RATE}
+        probe = self.library_class(model)(**given, **self.quiet, depth=1, thread_count=1)
+        y = np.arange(scale.n_rows) % max(2, len(scale.class_counts))
+        try:
+            probe.fit(y[:, None], y, callbacks=[SimpleNamespace(after_iteration=lambda _: False)])
+        except CatBoostError:  # an objective that needs other data, for which it picks no rate
+            return _DEFAULTS["learning_rate"]
+        return float(probe.get_all_params()["learning_rate"])
 
     def _fit(self, model: Any, data: Data, stopper: Stopper) -> None:
         stop = SimpleNamespace(after_iteration=lambda info: not stopper.should_stop(info.iteration))

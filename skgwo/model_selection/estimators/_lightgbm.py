@@ -42,6 +42,7 @@ class LightGBM(RoundsAdapter):
         (4, 5, 0.3, 0.5, 2.0, True),
     )
     quiet: ClassVar = {"verbose": -1}
+    takes_every_core = shrinks = True
     aliases: ClassVar = {
         "n_estimators": (
             *("num_iterations", "num_iteration", "n_iter", "num_tree", "num_trees"),
@@ -58,6 +59,7 @@ class LightGBM(RoundsAdapter):
         "reg_lambda": ("lambda_l2", "lambda", "l2_regularization"),
         "extra_trees": ("extra_tree",),
         "verbose": ("verbosity",),
+        "n_jobs": ("num_threads", "num_thread", "nthread", "nthreads"),
     }
     method_names = ("boosting_type", "boosting", "boost")
     needed_params = ("eval_set", "eval_sample_weight", "callbacks")

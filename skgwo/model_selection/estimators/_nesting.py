@@ -61,7 +61,7 @@ class Located(NamedTuple):
 
 def locate(model: Any) -> Located:
     prefix, wrappers = "", []
-    while not (adapter := _adapter_of(model)) and (inner := _inner(model)):
+    while not (adapter := adapter_of(model)) and (inner := _inner(model)):
         if not (hasattr(model, "steps") or isinstance(model, TransformedTargetRegressor)):
             wrappers.append(model)
         prefix, model = f"{prefix}{inner[0]}__", inner[1]
@@ -71,7 +71,7 @@ def locate(model: Any) -> Located:
 
 def reach(model: Any, train: Data, test: Data | None = None) -> tuple[Any, Data, Data | None]:
     """Fit all that comes before the innermost model. Return that, and the rows as they reach it."""
-    while not _adapter_of(model) and (found := _inner(model)):
+    while not adapter_of(model) and (found := _inner(model)):
         name, inner = found
         if hasattr(model, "steps"):
             train, test = _through_pipeline(model, name, inner, train, test)
@@ -84,7 +84,7 @@ def reach(model: Any, train: Data, test: Data | None = None) -> tuple[Any, Data,
     return model, train, test
 
 
-def _adapter_of(model: Any) -> Adapter | None:
+def adapter_of(model: Any) -> Adapter | None:
     kinds = type(model).__mro__
     return next((adapter for kind in kinds for adapter in _ADAPTERS if adapter.covers(kind)), None)
 

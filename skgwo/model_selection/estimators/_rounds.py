@@ -1,5 +1,6 @@
 """How many rounds or trees a model needs, at what rate, and how much time they deserve."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,70 +9,72 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from skgwo.crossval import Allowance, CandidateRecord
+from skgwo.crossval import CandidateRecord, FitResult, RefitTime, Scale
 from skgwo.model_selection.estimators._adapter import RoundsAdapter
 
 # A search uses the usual rate. A refit's lies between the other two, by the time that it has.
 QUICK_RATE, _SLOWEST_RATE, _QUICKEST_RATE = 0.1, 0.01, 0.2
 # Beyond these, predicting gets slow for next to no gain.
 _MOST_ROUNDS, _MOST_TREES = 2000, 500
-# What an untuned model has. A refit gets time for so many, if it can.
+# What an untuned model has.
 _USUAL_COUNT = 100
-# Fewer rounds than this tell nothing about a candidate. A rough guess.
-_FEWEST_IN_A_FOLD = 20
-# A forest is searched with as many trees as make this many rows in all. A rough guess.
-_ROWS_IN_ALL_TREES = 100_000
+# A forest is searched with as many trees as make this many rows in all, and at least the second
+# number. Rough guesses.
+_ROWS_IN_ALL_TREES, _FEWEST_TREES = 100_000, 20
 # The best rounds and leaves grow with these powers of the rows. On seven data sets,
 # benchmarks/measure_growth.py finds 0.43 ± 0.15 and 0.26 ± 0.16.
 _ROUNDS_POWER, LEAVES_POWER = 0.43, 0.26
-# Stopping early errs on the early side. Of LightGBM's refits on six data sets, five did as well or
-# better with 1.3 times the rounds, and one was worse.
+# Stopping early errs on the early side. A rough guess.
 _EXTRA_ROUNDS = 1.2
 # A fit that was still improving when it had to stop may need this many times more. A rough guess.
 _CUT_SHORT_FACTOR = 3
-# The share of a round's time that grows with the rows is at most the first number, since the rest
-# scores the test rows. It is half of that on the second number of rows, since part is fixed. Both
-# were fitted by eye to LightGBM, XGBoost and HistGradientBoosting on three data sets, whose nine
-# refits they then forecast at 0.6 to 1.9 times their real time.
-_GROWING_SHARE, _ROWS_AT_HALF = 0.6, 4000
-# On fewer rows than this, trees cannot reach their size, so a round also gets cheaper as the root
-# of the rows. Without that, four boosters' rounds on five data sets took a median of 4.6, 3.0, 1.8
-# and 1.4 times the forecast from 200, 400, 1,000 and 2,000 rows.
-_ROWS_FOR_FULL_TREES = 4000
-# Rough guesses at shares of the time: for one fit, and for a refit. A refit gets up to the third
-# for the rounds that it needs at the search's rate, and up to the fourth for the usual count.
-_FIT_SHARE, _REFIT_SHARE, _NEEDY_REFIT_SHARE, _MOST_REFIT_SHARE = 0.15, 0.4, 0.55, 0.75
+# A booster's round in a fold spends this share on training, and the rest on the test rows.
+_TRAINING_SHARE = 0.7
+# A refit gets this share of the time for a slower rate or more trees, and up to the second for the
+# rounds that it needs at the search's rate. Rough guesses.
+_REFIT_SHARE, _NEEDY_REFIT_SHARE = 0.4, 0.6
 
 
-class RefitCost(NamedTuple):
+class RoundsMade(NamedTuple):
+    """The notes of a fit that found its rounds or trees."""
+
+    n_rounds: int = 1
+    best_rounds: int | None = None
+    #: The part of its time that came before the rounds.
+    setup_time: float = 0.0
+    #: Whether it had to stop before it could tell that its best round had passed.
+    was_cut_short: bool = False
+
+    @classmethod
+    def of(cls, fit: FitResult) -> Self:
+        return cls(**{name: fit.notes[name] for name in cls._fields if name in fit.notes})
+
+
+class _RefitCost(NamedTuple):
     """The seconds that a refit takes before its rounds, and for each of them."""
 
     setup: float
     a_round: float
 
     @classmethod
-    def of_booster(cls, row: CandidateRecord, size: int, rows_ratio: float) -> Self:
-        """Forecast it from a row's fits on ``size`` rows."""
-        fits = row.fits.values()
-        setup = median_low(fit.setup_time for fit in fits)
-        a_round = median_low(max(0.0, f.fit_time - f.setup_time) / f.n_rounds for f in fits)
-        growing = _GROWING_SHARE * size / (size + _ROWS_AT_HALF)
-        larger_trees = max(1, min(rows_ratio, _ROWS_FOR_FULL_TREES / size)) ** 0.5
-        return cls(setup * rows_ratio, a_round * larger_trees * (1 + growing * (rows_ratio - 1)))
+    def of(cls, row: CandidateRecord, slowdown: float) -> Self:
+        fits = [(fit.fit_time, RoundsMade.of(fit)) for fit in row.fits.values()]
+        setup = median_low(made.setup_time for _, made in fits)
+        a_round = median_low((seconds - made.setup_time) / made.n_rounds for seconds, made in fits)
+        if setup:  # only a booster has one
+            a_round *= _TRAINING_SHARE
+        return cls(setup * slowdown, max(a_round, 0.0) * slowdown)
 
     def seconds_for(self, n_rounds: float) -> float:
         return self.setup + self.a_round * n_rounds
 
     def rounds_in(self, seconds: float) -> float:
-        return (seconds - self.setup) / self.a_round if self.a_round else np.inf
+        return (seconds - self.setup) / self.a_round if self.a_round else math.inf
 
 
 @dataclass(frozen=True)
 class Rounds:
-    """A candidate's rounds or trees, which are to be found. Names have their pipeline's prefix.
-
-    Its methods take ``rows_ratio``, the refit's rows over those of a row's fits.
-    """
+    """A candidate's rounds or trees, which are to be found. Names have their pipeline's prefix."""
 
     adapter: RoundsAdapter
     count_name: str
@@ -83,6 +86,8 @@ class Rounds:
     stops_in_time: bool
     #: The rows of all the data.
     n_rows: int
+    #: The count that the user's model has.
+    own_count: int | None
 
     @property
     def stops_early(self) -> bool:
@@ -93,60 +98,63 @@ class Rounds:
         return self.allowed or range(1, 1 + (_MOST_ROUNDS if self.stops_early else _MOST_TREES))
 
     @property
-    def fewest(self) -> int:
-        """The count that a fit gets however short the time is. A forest is searched with it."""
-        if self.stops_early:
-            return self.adapter.fewest_rounds
+    def trees_in_a_fold(self) -> int:
         few = _ROWS_IN_ALL_TREES / self.n_rows
-        return self._nearest(np.clip(few, self.adapter.fewest_rounds, _USUAL_COUNT))
+        return self._nearest(np.clip(few, _FEWEST_TREES, _USUAL_COUNT))
+
+    @property
+    def fewest(self) -> int:
+        """The count that time alone never cuts, since with fewer the untuned model could win."""
+        if self.stops_early:
+            return _USUAL_COUNT
+        return self._nearest(self.own_count or _USUAL_COUNT)
 
     def found(self, row: CandidateRecord) -> int:
         """Return the count that a row's folds found best."""
         return self._nearest(_mean_rounds(row))
 
-    def needed(self, row: CandidateRecord, rows_ratio: float) -> float:
-        """Return the count with which a row's candidate does as well in the refit."""
-        return _mean_rounds(row) * rows_ratio ** (_ROUNDS_POWER * self.stops_early)
-
     def final_values(
-        self, row: CandidateRecord, rows_ratio: float, most: float = np.inf
+        self, row: CandidateRecord, scale: Scale, seconds: float = math.inf
     ) -> dict[str, float]:
-        """Return the count and any rate for a refit that has time for ``most`` rounds."""
-        most, needed = max(most, self.fewest), self.needed(row, rows_ratio)
+        """Return the count and any rate for a refit that has so many seconds."""
+        most = max(_RefitCost.of(row, scale.slowdown).rounds_in(seconds), self.fewest)
+        needed = self._needed(row, scale)
         # A refit that the clock can stop may aim at twice as many, in case there is time for them.
         aim = min(most * (2 if self.stops_in_time else 1), self.counts[-1])
+        if not self.stops_early:
+            return {self.count_name: self._nearest(aim)}
         if self.rate_name is None:
-            return {self.count_name: self._nearest(min(needed, aim) if self.stops_early else aim)}
+            return {self.count_name: self._nearest(min(needed, aim))}
         needed *= _EXTRA_ROUNDS
         most = min(most, aim)
-        if any(fit.best_rounds == fit.n_rounds for fit in row.fits.values()):  # it was cut short
-            furthest = max(most, _USUAL_COUNT)  # a quicker rate takes it as far as an untuned one
-            needed = max(needed, min(furthest, _CUT_SHORT_FACTOR * needed))
+        if any(RoundsMade.of(fit).was_cut_short for fit in row.fits.values()):
+            needed = max(needed, min(most, _CUT_SHORT_FACTOR * needed))
         rate = float(f"{np.clip(QUICK_RATE * needed / most, _SLOWEST_RATE, _QUICKEST_RATE):.2g}")
         # More rounds make up for a slower rate. A quicker one means that time is short, and then
         # the folds were short of rounds too.
         count = needed * max(1, QUICK_RATE / rate)
         return {self.count_name: self._nearest(min(count, aim)), self.rate_name: rate}
 
-    def refit_seconds(
-        self, row: CandidateRecord, cost: RefitCost, rows_ratio: float, max_time: float
-    ) -> float:
-        """Return the time that a row's refit deserves."""
-        ideal = cost.seconds_for(self.final_values(row, rows_ratio)[self.count_name])
-        claims = (
-            _REFIT_SHARE * max_time,
-            min(cost.seconds_for(self.needed(row, rows_ratio)), _NEEDY_REFIT_SHARE * max_time),
-            min(cost.seconds_for(_USUAL_COUNT), _MOST_REFIT_SHARE * max_time),
-            cost.seconds_for(self.fewest),
-        )
-        return min(ideal, max(claims))
+    def refit_time(self, row: CandidateRecord, scale: Scale, max_time: float) -> RefitTime:
+        cost = _RefitCost.of(row, scale.slowdown)
+        ideal = self.final_values(row, scale)[self.count_name]
+        # A booster's folds are slow for their many rounds, which says nothing of a round's growth.
+        at_worst = cost if self.stops_early else _RefitCost.of(row, scale.worst_slowdown)
+        least = at_worst.seconds_for(min(self.fewest, self._needed(row, scale)))
+        needed = min(self.seconds_to_match(row, scale), _NEEDY_REFIT_SHARE * max_time)
+        wanted = min(cost.seconds_for(ideal), max(needed, _REFIT_SHARE * max_time))
+        return RefitTime(least, max(least, wanted))
 
-    def allowance(self, cost: RefitCost, rows_ratio: float, max_time: float) -> Allowance:
-        """Let a fit have the rounds that its refit will have time for, so that it scores alike."""
-        in_refit = max(cost.rounds_in(_REFIT_SHARE * max_time), self.fewest)
-        in_refit *= _QUICKEST_RATE / QUICK_RATE if self.rate_name else 1
-        n_rounds = np.clip(in_refit / rows_ratio**_ROUNDS_POWER, _FEWEST_IN_A_FOLD, self.counts[-1])
-        return Allowance(_FIT_SHARE * max_time, int(n_rounds))
+    def seconds_to_match(self, row: CandidateRecord, scale: Scale) -> float:
+        return _RefitCost.of(row, scale.slowdown).seconds_for(self._needed(row, scale))
+
+    def _needed(self, row: CandidateRecord, scale: Scale) -> float:
+        """Return the count with which a row's candidate does as well in the refit."""
+        if not self.stops_early:
+            return self.fewest
+        # Trees that were made smaller for a sample have already taken up part of the growth.
+        was_shrunk = row.is_sample and self.adapter.shrinks
+        return _mean_rounds(row) * scale.rows ** (_ROUNDS_POWER - LEAVES_POWER * was_shrunk)
 
     def _nearest(self, count: float) -> int:
         place = bisect_left(self.counts, count)
@@ -154,5 +162,5 @@ class Rounds:
 
 
 def _mean_rounds(row: CandidateRecord) -> float:
-    found = [fit.best_rounds for fit in row.fits.values() if fit.best_rounds]
-    return float(np.mean(found or [_USUAL_COUNT]))
+    found = [best for fit in row.fits.values() if (best := RoundsMade.of(fit).best_rounds)]
+    return sum(found) / len(found) if found else _USUAL_COUNT

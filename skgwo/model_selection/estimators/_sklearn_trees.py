@@ -59,7 +59,7 @@ class Forest(_Trees, RoundsAdapter):
         *("RandomForestClassifier", "RandomForestRegressor"),
         *("ExtraTreesClassifier", "ExtraTreesRegressor"),
     )
-    rate_name, fewest_rounds = None, 20
+    rate_name = None
     starts = ({"max_features": 0.4}, {"max_features": 0.4, "min_samples_leaf": 6})
 
     def space(self, model: Any, scale: Callable[[], DataScale]) -> Space:
@@ -81,7 +81,7 @@ class Forest(_Trees, RoundsAdapter):
 
 class HistGradientBoosting(_Trees, RoundsAdapter):
     classes = ("sklearn", "HistGradientBoostingClassifier", "HistGradientBoostingRegressor")
-    count_name = "max_iter"
+    count_name, shrinks = "max_iter", True
     starts = as_settings(
         ("max_leaf_nodes", "min_samples_leaf", "max_features", "l2_regularization"),
         (60, 20, 0.4, 2.0),

@@ -1,8 +1,9 @@
 """Built-in search spaces, and the settings from which a search starts."""
 
 import warnings
-from collections.abc import Callable, Collection, Mapping
-from functools import cache, partial
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -64,19 +65,20 @@ class KnownModel:
 
     def __init__(self, estimator: Any, data: Data) -> None:
         self.estimator, self._fit_params = estimator, data.params
-        self._model, self._prefix, self._adapter, *_ = self._located = locate(estimator)
+        self._located = locate(estimator)
+        self.model, self.prefix, self._adapter = self._located[:3]
         self._scale = cache(partial(_measure, estimator, data))
 
     def space(self) -> Space:
         """Return the built-in space, or say why there is none."""
-        if space := self._space(self._scale):
-            return space
-        name = type(self._model).__name__
+        if self._built_in:
+            return self._built_in
+        name = type(self.model).__name__
         cause = f"There is no built-in space for {name}"
         if self._adapter:
             cause = f"The built-in space has nothing that this {name} leaves open"
         numbers = (n for n, v in self.estimator.get_params().items() if type(v) is float and v > 0)
-        example = next((n for n in numbers if n.startswith(self._prefix)), f"{self._prefix}alpha")
+        example = next((n for n in numbers if n.startswith(self.prefix)), f"{self.prefix}alpha")
         raise ValueError(
             f"{cause}, so GWOSearchCV needs param_distributions. For example: GWOSearchCV(model, "
             f"{{{example!r}: scipy.stats.loguniform(1e-3, 1)}})."
@@ -86,19 +88,22 @@ class KnownModel:
     def stops_early(self) -> bool:
         return isinstance(self._adapter, RoundsAdapter) and self._adapter.stops_early
 
-    def is_built_in(self, space: Any) -> bool:
+    def is_built_in(self, dicts: Sequence[Any]) -> bool:
         """Tell whether a space is the built-in one, as `default_space` returned it."""
-        if self._adapter is None or not isinstance(space, Mapping):
+        if self._adapter is None or len(dicts) != 1 or not isinstance(dicts[0], Mapping):
             return False
-        if self._space(DataScale).keys() != space.keys():  # which needs no look at the data
+        if self._space(DataScale).keys() != dicts[0].keys():  # which needs no look at the data
             return False
-        ours = self._space(self._scale)
-        return all(definition(ours[n]) == definition(space[n]) for n in space)
+        return all(self.is_built_in_range(name, dicts[0]) for name in dicts[0])
+
+    def is_built_in_range(self, name: str, given: Mapping[str, Any]) -> bool:
+        """Tell whether a dict has the same values for a parameter as the built-in space."""
+        return definition(self._built_in.get(name)) == definition(given[name])
 
     def own_values(self, names: Collection[str]) -> dict[str, tuple[Any, ...]]:
         """Return the estimator's settings, each followed by the numbers that it stands for."""
         given = self.estimator.get_params()
-        meant = self._adapter.own_values(self._model, self._scale) if self._adapter else {}
+        meant = self._adapter.own_values(self.model, self._scale) if self._adapter else {}
         meant = self._prefixed(meant)
         return {n: (*([given[n]] if n in given else ()), *meant.get(n, ())) for n in names}
 
@@ -113,8 +118,12 @@ class KnownModel:
             ]
         return [self._prefixed(start) for start in adapter.starts]
 
+    @cached_property
+    def _built_in(self) -> Space:
+        return self._space(self._scale)
+
     def _space(self, scale: Callable[[], DataScale]) -> Space:
-        model, adapter = self._model, self._adapter
+        model, adapter = self.model, self._adapter
         if adapter is None:
             return {}
         space = adapter.space(model, scale)
@@ -122,10 +131,10 @@ class KnownModel:
             space = (
                 _rounds_and_rate(adapter, model, self._located.obstacle(self._fit_params)) | space
             )
-        return self._prefixed({n: v for n, v in space.items() if not adapter.is_set(model, n)})
+        return self._prefixed({name: space[name] for name in adapter.left_alone(model, space)})
 
     def _prefixed(self, by_name: dict[str, Any]) -> dict[str, Any]:
-        return {self._prefix + name: value for name, value in by_name.items()}
+        return {self.prefix + name: value for name, value in by_name.items()}
 
 
 def space_to_json(space: Space) -> dict[str, Any]:
@@ -162,21 +171,30 @@ def _measure(estimator: Any, data: Data) -> DataScale:
     if data.X is None:
         return DataScale()
     n_rows = count_rows(data.X)
+    scale = DataScale(n_rows, class_counts=_class_counts(estimator, data.y))
     rows = np.sort(np.random.RandomState(0).permutation(n_rows)[:_ROWS_FOR_SCALE])
     try:
         with warnings.catch_warnings(action="ignore"):
             X, y = safe_split(estimator, data.X, data.y, rows)
             model, (X, y, _), _ = reach(clone(estimator), Data(X, y, {}))
     except Exception:  # a step may need y, fit parameters or more rows; a real fault shows in a fit
-        return DataScale(n_rows)
+        return scale
     try:
+        scale = replace(scale, n_columns=np.shape(X)[1])
         X = X.astype(float) if sparse.issparse(X) else np.nan_to_num(np.asarray(X, dtype=float))
         variance = (X.multiply(X) if sparse.issparse(X) else X**2).mean() - X.mean() ** 2
+        scale = replace(scale, variance=float(variance) or 1.0)
         if y is None or is_classifier(model):
-            return DataScale(n_rows, X.shape[1], float(variance) or 1.0)
+            return scale
         y = np.reshape(np.asarray(y, dtype=float), (len(y), -1))
-        covariance = np.abs(X.T @ (y - y.mean(axis=0))).max() / len(y)
-        scales = (float(scale) or 1.0 for scale in (variance, y.std(), covariance))
-        return DataScale(n_rows, X.shape[1], *scales)
+        covariance = float(np.abs(X.T @ (y - y.mean(axis=0))).max() / len(y))
+        spread = float(y.std())
+        return replace(scale, target_spread=spread or 1.0, largest_covariance=covariance or 1.0)
     except (TypeError, ValueError, IndexError):  # categories, which only trees take
-        return DataScale(n_rows, *np.shape(X)[1:2])
+        return scale
+
+
+def _class_counts(estimator: Any, y: Any) -> tuple[int, ...]:
+    if y is None or not is_classifier(estimator) or np.shape(y)[1:] not in ((), (1,)):
+        return ()
+    return tuple(np.unique(np.asarray(y), return_counts=True)[1].tolist())

@@ -1,19 +1,19 @@
 """Fitting a model whose rounds or trees are "auto": on a fold, and on all the rows."""
 
-import time
 from bisect import bisect_right
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone, is_classifier
 
 from skgwo._compat.sklearn import safe_indexing
-from skgwo.crossval import Allowance, Data, FitTask, Trained, Trainer
+from skgwo.crossval import Data, FitTask, Trained
 from skgwo.model_selection.estimators._adapter import RoundsAdapter, Stopper
 from skgwo.model_selection.estimators._nesting import locate, reach
-from skgwo.model_selection.estimators._rounds import LEAVES_POWER, QUICK_RATE, Rounds
+from skgwo.model_selection.estimators._rounds import LEAVES_POWER, QUICK_RATE, Rounds, RoundsMade
+from skgwo.model_selection.estimators._threads import ThreadSharingTrainer
 from skgwo.model_selection.space import AUTO, explicit
 
 # A fit stops after 2 / rate rounds without a gain, within these limits. Rough guesses.
@@ -21,13 +21,14 @@ _PATIENCE, _PATIENCE_LIMITS = 2.0, (5, 200)
 
 
 @dataclass(frozen=True, kw_only=True)
-class RoundsTrainer(Trainer):
+class RoundsTrainer(ThreadSharingTrainer):
     """Stops a booster early in each fold, and fits a forest with few trees. Both keep quiet."""
 
     estimator: Any
     n_rows: int
     #: Each name whose value is found, with the user's range for it, if any.
     allowed: dict[str, Sequence[int] | None]
+    _rounds_by_kind: dict[Hashable, Rounds | None] = field(default_factory=dict)
 
     def rounds_of(self, candidate: dict[str, Any]) -> Rounds | None:
         """Return a candidate's rounds or trees, if they are to be found."""
@@ -35,8 +36,11 @@ class RoundsTrainer(Trainer):
         if not found:
             return None
         swaps = {name: value for name, value in candidate.items() if hasattr(value, "get_params")}
-        model = super().unfitted(self.estimator, swaps) if swaps else self.estimator
-        return self._rounds(model, found)
+        kind = *found, *(type(locate(model).model) for model in swaps.values())
+        if kind not in self._rounds_by_kind:
+            model = super().unfitted(self.estimator, swaps)
+            self._rounds_by_kind[kind] = self._rounds(model, found)
+        return self._rounds_by_kind[kind]
 
     def unfitted(self, estimator: Any, candidate: Any) -> Any:
         model = super().unfitted(estimator, explicit(candidate))
@@ -50,24 +54,16 @@ class RoundsTrainer(Trainer):
         return model
 
     def train(self, model: Any, task: FitTask, train: Data, test: Data) -> Trained:
+        inner, _, adapter, *_ = locate(model)
+        if task.sample_size and self.allowed and isinstance(adapter, RoundsAdapter):
+            adapter.shrink(inner, (task.sample_size / self.n_rows) ** LEAVES_POWER)
         if (rounds := self.rounds_of(task.candidate)) is None:
-            return self._fit_as_given(model, train)
+            return super().train(model, task, train, test)
         if rounds.stops_early:
             return self._stop_early(model, rounds, task, train, test)
-        train.fit(model.set_params(**{rounds.count_name: rounds.fewest}))
-        return Trained(model, rounds.fewest, rounds.fewest)
-
-    def refit(self, model: Any, data: Data, seconds: float | None = None) -> None:
-        rounds = None if seconds is None else self._rounds(model, list(self.allowed))
-        if rounds is None or not rounds.stops_in_time:
-            data.fit(model)
-            return
-        name = rounds.count_name
-        counts = rounds.counts[: bisect_right(rounds.counts, model.get_params()[name])]
-        stopper = Stopper(counts, seconds, rounds.fewest)
-        rounds.adapter.fit_in_time(*reach(model, data)[:2], stopper)
-        if model.get_params()[name] != stopper.n_rounds:  # a wrapper has fitted a copy
-            model.set_params(**{name: stopper.n_rounds})
+        n_trees = rounds.trees_in_a_fold
+        train.fit(model.set_params(**{rounds.count_name: n_trees}))
+        return Trained(model, RoundsMade(n_trees, n_trees)._asdict())
 
     def _rounds(self, model: Any, found: list[str]) -> Rounds | None:
         inner, prefix, adapter, is_in_place, _ = locate(model)
@@ -84,28 +80,15 @@ class RoundsTrainer(Trainer):
             self.allowed.get(name),
             is_in_place and adapter.can_stop_in_time(inner),
             self.n_rows,
+            model.get_params().get(name),
         )
-
-    def _fit_as_given(self, model: Any, train: Data) -> Trained:
-        """Fit a candidate that has its own count, and time it like those that find theirs."""
-        rounds, began = self._rounds(model, list(self.allowed)), time.monotonic()
-        if rounds is None or not (rounds.stops_early and locate(model).is_in_place):
-            train.fit(model)
-            return Trained(model, int((rounds and model.get_params().get(rounds.count_name)) or 1))
-        inner, reached, _ = reach(model, train)
-        setup_time = time.monotonic() - began
-        reached.fit(inner)
-        return Trained(model, int(model.get_params()[rounds.count_name]), None, setup_time)
 
     def _stop_early(
         self, model: Any, rounds: Rounds, task: FitTask, train: Data, test: Data
     ) -> Trained:
-        adapter, (seconds, most) = rounds.adapter, task.allowance or Allowance()
-        most = min(most or rounds.counts[-1], rounds.counts[-1])
-        stopper = Stopper(range(1, most + 1), seconds, rounds.fewest)
+        adapter, most = rounds.adapter, task.repeats.get("best_rounds") or rounds.counts[-1]
+        stopper = Stopper(range(1, most + 1), task.seconds, rounds.fewest)
         model.set_params(**{rounds.count_name: most})
-        if task.size:
-            adapter.shrink(locate(model).model, (task.size / self.n_rows) ** LEAVES_POWER)
         plain = clone(model)
         inner, fitted, validation = reach(model, train, test)
         assert validation is not None
@@ -117,7 +100,20 @@ class RoundsTrainer(Trainer):
             # The wrapper, or the user's range, needs a fit with the count that is now known.
             model = plain.set_params(**{rounds.count_name: best})
             train.fit(model)
-        return Trained(model, max(stopper.n_rounds, best), best, stopper.setup_seconds)
+        was_cut_short = stopper.n_rounds < stopper.best_rounds + stopper.patience
+        made = RoundsMade(max(stopper.n_rounds, best), best, stopper.setup_seconds, was_cut_short)
+        return Trained(model, made._asdict())
+
+
+def fit_in_time(model: Any, data: Data, rounds: Rounds, seconds: float) -> int:
+    """Fit a model with its count of rounds, or as many as there is time for. Return the count."""
+    name = rounds.count_name
+    counts = rounds.counts[: bisect_right(rounds.counts, model.get_params()[name])]
+    stopper = Stopper(counts, seconds, rounds.fewest)
+    rounds.adapter.fit_in_time(*reach(model, data)[:2], stopper)
+    if model.get_params()[name] != stopper.n_rounds:  # a wrapper has fitted a copy
+        model.set_params(**{name: stopper.n_rounds})
+    return stopper.n_rounds
 
 
 def _scorable(model: Any, train: Data, test: Data) -> Data:

@@ -40,7 +40,12 @@ class XGBoost(RoundsAdapter):
         (7, 0.3, 0.7, 0.75, 30.0),
         (3, 0.3, 0.4, 0.6, 2.0),
     )
-    aliases: ClassVar = {"learning_rate": ("eta",), "reg_lambda": ("lambda",)}
+    takes_every_core = shrinks = True
+    aliases: ClassVar = {
+        "learning_rate": ("eta",),
+        "reg_lambda": ("lambda",),
+        "n_jobs": ("nthread",),
+    }
     method_names = ("booster",)
     needed_params = ("eval_set", "sample_weight_eval_set", "verbose")
     own_stopping = ("early_stopping_rounds",)

@@ -1,6 +1,14 @@
 """``param_distributions`` as a box that any strategy can search."""
 
-from skgwo.model_selection.space._axes import AUTO, Automatic, Choice, explicit, make_axis
+from skgwo.model_selection.space._axes import (
+    AUTO,
+    Automatic,
+    Axis,
+    Choice,
+    explicit,
+    identity,
+    make_axis,
+)
 from skgwo.model_selection.space._constraint import ConstrainedSpace
 from skgwo.model_selection.space._foreign import is_random_variable
 from skgwo.model_selection.space._migration import restate_candidates

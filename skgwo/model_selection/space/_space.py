@@ -53,6 +53,8 @@ class SearchSpace(CandidateBox):
             row[list(branch.values())] = True
         self._number_values()
         self._stored_values = StoredValues()
+        #: A candidate that the axes may not hold, and the one that stands in for it.
+        self._guest: tuple[dict[str, Any], dict[str, Any]] | None = None
         self.n_branches = len(dicts)
         self.size = self._count(n_iter or _COUNTED)
 
@@ -61,6 +63,12 @@ class SearchSpace(CandidateBox):
         """The names whose values are found by fitting."""
         pairs = (pair for branch in self.branches for pair in branch.items())
         return {name for name, column in pairs if isinstance(self.axes[column], Automatic)}
+
+    def admit(self, candidate: dict[str, Any], nearest: dict[str, Any]) -> None:
+        """Add one candidate that is never proposed, at the point of the ``nearest`` that is."""
+        if identity(candidate) != identity(nearest):
+            self._guest = candidate, nearest
+            self.size += 1
 
     def decode(self, x: Array) -> list[dict[str, Any]]:
         values = [axis.values(column) for axis, column in zip(self.axes, x.T, strict=True)]
@@ -93,11 +101,13 @@ class SearchSpace(CandidateBox):
         return True
 
     def to_json(self, candidate: dict[str, Any]) -> Any:
-        branch = self.branches[self._branch_holding(candidate)]
+        branch = self.branches[self._branch_holding(self._stand_in(candidate))]
         store = self._stored_values.store
         return {"params": {n: store(self.axes[branch[n]], v) for n, v in candidate.items()}}
 
     def from_json(self, stored: Any) -> dict[str, Any] | None:
+        if self._guest and stored == self.to_json(self._guest[0]):
+            return self._guest[0]
         params, find = stored["params"], self._stored_values.find
         for branch in self.branches:
             if branch.keys() == params.keys():
@@ -107,11 +117,17 @@ class SearchSpace(CandidateBox):
         return None
 
     def point_of(self, candidate: dict[str, Any]) -> Array:
+        candidate = self._stand_in(candidate)
         index = self._branch_holding(candidate)
         point = self.in_branch(self.centre, index)
         for name, column in self.branches[index].items():
             point[column] = self.axes[column].locate(candidate[name])
         return point
+
+    def _stand_in(self, candidate: dict[str, Any]) -> dict[str, Any]:
+        if self._guest and identity(candidate) == identity(self._guest[0]):
+            return self._guest[1]
+        return candidate
 
     def _branch_holding(self, candidate: dict[str, Any]) -> int:
         return next(i for i in range(len(self.branches)) if self._holds(i, candidate))

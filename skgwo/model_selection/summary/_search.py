@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from skgwo.model_selection._facts import SearchFacts
 from skgwo.model_selection.space._axes import identity
 from skgwo.model_selection.summary import _advice as advice
 from skgwo.model_selection.summary import _wording as words
@@ -16,6 +17,8 @@ from skgwo.model_selection.summary._ranges import is_number
 from skgwo.model_selection.summary._report import Report, ShowsReport
 
 _LEADERS, _MOST_NAMED = 5, 6
+# A timed search aims at its deadline, so it is called late only beyond this many times its time.
+_LATE = 1.05
 
 
 class SummarizesSearch(ShowsReport):
@@ -66,7 +69,7 @@ def report_search(search: Any) -> Report:
     fit_seconds, seconds = table.seconds.sum(), facts.seconds
     lines += [
         ("Spent", _spent_text(search, table, fit_seconds, seconds)),
-        ("Stopped", words.stop_text(search, table, "candidate")),
+        ("Stopped", words.stop_text(search, table, "candidate") + _lateness_text(search)),
         ("Mattered", _importance_text(model)),
     ]
     tips = [
@@ -96,15 +99,30 @@ def _result_lines(search: Any, table: Candidates, best: int) -> Iterator[tuple[s
         f"{words.setting_text(params) or 'no parameter set'} (row {best} of cv_results_{chooser})",
     )
     score = words.score_text(search, table, best)
+    facts = facts_of(search)
     if table.sizes.any():
-        score += f" Each fold trained on {words.count(table.sizes[best], 'row')}."
+        score += f" {_folds_text(facts, table.sizes[best])}"
     if level := len(table.level_with(best)):
         score += f" It is within noise of {words.count(level, 'other candidate')}."
-    if facts_of(search).stops_early:
+    if facts.stopped_early[best] if facts.stopped_early else facts.stops_early:
         score += " Each fit stopped early on its test fold, which flatters the score a little."
     yield "Score", score
     if gain := _gain_text(search, table, best):
         yield "Gain", gain
+
+
+def _folds_text(facts: SearchFacts, size: int) -> str:
+    """Say how many rows the folds trained on, and how they were drawn if the search chose."""
+    whole = np.array(facts.fold_sizes or [size])
+    sizes = np.round(whole * size / whole.mean()).astype(int)
+    text = f"Each fold trained on {words.count(size, 'row')}."
+    if np.ptp(sizes) > 0.05 * size:
+        text = f"The folds trained on {sizes.min():,} to {sizes.max():,} rows."
+    if facts.shuffled == "rows":
+        text += " The rows were shuffled into folds; if their order matters, pass a cv."
+    elif facts.shuffled == "groups":
+        text += " Whole groups were shuffled into folds."
+    return text
 
 
 def _gain_text(search: Any, table: Candidates, best: int) -> str | None:
@@ -128,6 +146,8 @@ def _gain_text(search: Any, table: Candidates, best: int) -> str | None:
     )
     if (twin := next(twins, None)) is None:
         return f"unknown, since it was never tried on as many rows as {rival}."
+    if twin == own and search.stop_reason_ == "max_time" and len(table) == 1:
+        return f"none: there was no time to compare anything with {rival}."
     if twin == own:
         is_beaten = table.means[same_size].max() > table.means[own]
         return f"none: {'it kept' if is_beaten else 'nothing beat'} {rival}."
@@ -173,6 +193,17 @@ def _spent_text(search: Any, table: Candidates, fit_seconds: float, seconds: flo
         text += ". Nothing was refitted."
     if n_resumed := facts_of(search).n_resumed:
         text += f" That includes {words.count(n_resumed, 'candidate')} from the checkpoint."
+    return text
+
+
+def _lateness_text(search: Any) -> str:
+    facts, text = facts_of(search), ""
+    if search.n_iter is None and (facts.seconds or 0) > _LATE * search.max_time:
+        text += f" It ended {words.duration((facts.seconds or 0) - search.max_time)} late."
+    if facts.cut_short:
+        name, planned = facts.cut_short
+        made = search.best_params_[name]
+        text += f" The deadline cut the refit short, at {name}={made} of the {planned} planned."
     return text
 
 

@@ -173,12 +173,12 @@ def _affordable(pack: Pack, options: Array, count: int) -> tuple[Array, Array]:
     """Return the options that time allows, or else the least risky, and a price for each."""
     if pack.costs is None:
         return options, np.ones(len(options))
-    seconds = pack.costs.expected(options)
-    kept = np.flatnonzero(pack.costs.are_safe(options))
+    overrun = pack.costs.overrun(options)
+    kept = np.flatnonzero(overrun <= 1)
     if len(kept) < count:
-        kept = np.lexsort((pack.costs.at_worst(options), seconds > pack.costs.limit))[:count]
+        kept = overrun.argsort(kind="stable")[:count]
     # What a point teaches per second matters at first, and only the result at the end.
-    return options[kept], (seconds[kept] + pack.costs.overhead) ** (1 - pack.progress)
+    return options[kept], pack.costs.seconds(options[kept]) ** (1 - pack.progress)
 
 
 def _modelled_values(wolves: Wolves) -> Array:

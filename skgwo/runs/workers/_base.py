@@ -12,6 +12,8 @@ from dataclasses import dataclass, field
 from queue import Empty, SimpleQueue
 from typing import Any, Self
 
+from joblib import cpu_count
+
 # How late a time limit, or Ctrl-C on Windows, can be noticed.
 _POLL_SECONDS = 0.1
 
@@ -78,6 +80,11 @@ class Workers(ABC):
         finally:
             self._close(failed=error_type is not None)
         self._report(f"Done {self._n_done} tasks, and finished.")
+
+    @property
+    def cores_each(self) -> int | None:
+        """The cores that a task may use, or None if no other runs beside it."""
+        return max(1, cpu_count() // self.size) if self.size > 1 else None
 
     @property
     def n_busy(self) -> int:

@@ -137,6 +137,10 @@ class DaskWorkers(Workers):
         elif not all(details.get("nanny") for details in self._workers.values()):
             self.cannot_end = "a Dask worker without a nanny cannot be restarted"
 
+    @property
+    def cores_each(self) -> int | None:
+        return 1 if self.size > 1 else None  # Dask gives each task one of a worker's threads
+
     def _open(self) -> None:
         self._data = _Opaque(self._payload, pickled_size(self._payload) or 0)
         self._client.subscribe_topic(self._topic, _note_start)
