@@ -24,7 +24,16 @@ MAY_IMPORT = {
     "presets": {"core", "operators"},
     "optimize": {"core", "operators", "presets", "runs", "joblib"},
     "crossval": {"core", "runs", "joblib", "sklearn"},
-    "model_selection": {"core", "presets", "runs", "crossval", "sklearn", "cloudpickle", *BOOSTERS},
+    "model_selection": {
+        "core",
+        "presets",
+        "runs",
+        "crossval",
+        "sklearn",
+        "cloudpickle",
+        "joblib",
+        *BOOSTERS,
+    },
     "feature_selection": {
         "core",
         "operators",

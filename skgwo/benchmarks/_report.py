@@ -2,25 +2,45 @@
 
 import math
 from collections import Counter
-from collections.abc import Container, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Container, Mapping, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
+from skgwo._shared import Array
 from skgwo.benchmarks import _statistics
 from skgwo.benchmarks._layout import Table
 from skgwo.benchmarks._statistics import LEVEL
-from skgwo.benchmarks._trial import Setting, group_trials, label_settings, shift_name, values_of
+from skgwo.benchmarks._trial import (
+    Setting,
+    Trial,
+    group_trials,
+    label_settings,
+    shift_name,
+    values_of,
+)
 from skgwo.benchmarks._verdicts import JudgedCell
 from skgwo.benchmarks.problems import list_problems
-
-if TYPE_CHECKING:
-    from skgwo.benchmarks._comparison import Comparison, RankSumRow
 
 _DESIGN_SUITES = ("engineering", "realworld")
 
 
-def report(results: "Comparison") -> list[Table]:
+class _Results(Protocol):
+    """What a report reads of a `Comparison`."""
+
+    trials: list[Trial]
+    solvers: list[str]
+
+    def summary(self) -> Sequence[Any]: ...
+    def best_designs(self) -> Sequence[Any]: ...
+    def friedman(self) -> tuple[dict[str, float], float]: ...
+    def wilcoxon(self) -> Sequence[Any]: ...
+    def rank_sum(self) -> Sequence[Any]: ...
+    def _shared_problems(self) -> list[str]: ...
+    def _means(self, problems: list[str] | None = None) -> Array: ...
+
+
+def report(results: _Results) -> list[Table]:
     """Return every table that has something to say about these trials."""
     settings = {label: setting for setting, label in label_settings(results.trials).items()}
     tables = [_summary(results, settings), _plain_beside_shifted(results, settings)]
@@ -49,7 +69,7 @@ def _pick(row: Mapping[str, object], keys: Container[str]) -> dict[str, object]:
     return {key: value for key, value in row.items() if key in keys}
 
 
-def _summary(results: "Comparison", settings: dict[str, Setting]) -> Table:
+def _summary(results: _Results, settings: dict[str, Setting]) -> Table:
     order = {label: position for position, label in enumerate(settings)}
     found = sorted(
         results.summary(), key=lambda r: (order[r["problem"]], results.solvers.index(r["solver"]))
@@ -69,7 +89,7 @@ def _summary(results: "Comparison", settings: dict[str, Setting]) -> Table:
     return Table("Final values", rows, bold=frozenset(bold))
 
 
-def _plain_beside_shifted(results: "Comparison", settings: dict[str, Setting]) -> Table:
+def _plain_beside_shifted(results: _Results, settings: dict[str, Setting]) -> Table:
     errors: dict[tuple[str, int, str], dict[int | None, float]] = {}
     for (label, solver), trials in group_trials(results.trials).items():
         problem, dim, shift = settings[label]
@@ -85,7 +105,7 @@ def _plain_beside_shifted(results: "Comparison", settings: dict[str, Setting]) -
     return Table("Median error by shift", rows)
 
 
-def _rank_sum_tests(results: "Comparison") -> list[Table]:
+def _rank_sum_tests(results: _Results) -> list[Table]:
     tests, reference = results.rank_sum(), results.solvers[0]
     counts: dict[str, Counter[str]] = {}
     for test in tests:
@@ -104,7 +124,7 @@ def _rank_sum_tests(results: "Comparison") -> list[Table]:
     ]
 
 
-def _too_few_runs(results: "Comparison", tests: list["RankSumRow"]) -> bool:
+def _too_few_runs(results: _Results, tests: Sequence[Any]) -> bool:
     """Tell whether even runs that do not overlap at all would fail the corrected test."""
     if not tests or any(test["outcome"] != "tie" for test in tests):
         return False
@@ -113,7 +133,7 @@ def _too_few_runs(results: "Comparison", tests: list["RankSumRow"]) -> bool:
     return clearest * min(Counter(test["solver"] for test in tests).values()) >= LEVEL
 
 
-def _friedman(results: "Comparison", settings: dict[str, Setting], shared: list[str]) -> Table:
+def _friedman(results: _Results, settings: dict[str, Setting], shared: list[str]) -> Table:
     ranks, pvalue = results.friedman()
     columns = {"rank": list(ranks.values())}
     # A further column for each dimension and shift, over the problems that come in several.
@@ -135,14 +155,14 @@ def _friedman(results: "Comparison", settings: dict[str, Setting], shared: list[
     return Table(f"Friedman ranks (p = {pvalue:.3g}) over {scope}", rows)
 
 
-def _wilcoxon(results: "Comparison") -> Table:
+def _wilcoxon(results: _Results) -> Table:
     headings = {"r_plus": "R+", "r_minus": "R-"}
     tests = [{**test, "pvalue": _rounded(test["pvalue"])} for test in results.wilcoxon()]
     rows = [{headings.get(key, key): value for key, value in test.items()} for test in tests]
     return Table(f"Wilcoxon tests of {results.solvers[0]} on the problems' means", rows)
 
 
-def _designs(results: "Comparison", settings: dict[str, Setting]) -> Table:
+def _designs(results: _Results, settings: dict[str, Setting]) -> Table:
     """Leave out the catalogue's test functions, whose best points interest nobody."""
     designs = tuple(name for suite in _DESIGN_SUITES for name in list_problems(suite))
     functions = {name for name in list_problems() if not name.startswith(designs)}

@@ -14,11 +14,12 @@ from skgwo.model_selection.space import AUTO, explicit
 
 @dataclass(frozen=True)
 class Refit:
-    """The parameters of a refit. With a limit of ``seconds``, its count of rounds can fall."""
+    """The parameters of a refit. A limit of ``seconds`` can cut its rounds to the ``fewest``."""
 
     params: dict[str, Any]
     rounds: Rounds | None = None
     seconds: float | None = None
+    fewest: int = 1
 
     def run(
         self,
@@ -34,7 +35,7 @@ class Refit:
                 if rounds is None or self.seconds is None or not rounds.stops_in_time:
                     data.fit(model)
                     return model, self.params
-                count = fit_in_time(model, data, rounds, self.seconds)
+                count = fit_in_time(model, data, rounds, self.seconds, self.fewest)
         return model, self.params | {rounds.count_name: count}
 
 
@@ -50,7 +51,8 @@ class RefitPlanner:
             # A rate is still the search's if one of initial_params gave only the count.
             return Refit({n: QUICK_RATE if v is AUTO else v for n, v in row.candidate.items()})
         found = rounds.final_values(row, scale, math.inf if seconds is None else seconds)
-        return Refit(explicit(row.candidate) | found, rounds, seconds)
+        fewest = rounds.fewest_in_refit(row, scale)
+        return Refit(explicit(row.candidate) | found, rounds, seconds, fewest)
 
     def time(self, row: CandidateRecord, scale: Scale) -> RefitTime:
         if rounds := self.rounds_of(row.candidate):

@@ -54,6 +54,11 @@ def test_with_no_time_a_booster_keeps_the_usual_count_and_takes_a_quicker_rate()
     assert rounds.refit_time(row_with(500), SAME_ROWS, max_time=0).least == pytest.approx(1 + 70)
 
 
+def test_with_no_time_a_booster_that_needs_few_rounds_gets_half_of_them_at_twice_the_rate():
+    assert rounds_of().fewest_in_refit(row_with(80), SAME_ROWS) == 40
+    assert rounds_of(rate=None).fewest_in_refit(row_with(80), SAME_ROWS) == 80
+
+
 def test_a_forest_never_gets_fewer_trees_than_its_own():
     forest = rounds_of(RandomForestRegressor, None, own_count=150)
     assert forest.refit_time(row_with(20, setup=0.0), Scale(4, 4, 5), max_time=0).least == 750

@@ -54,7 +54,9 @@ class Growth:
         share_of_rows = earlier / sizes[-1]
         share_of_time = self.known[earlier] / last
         if share_of_time < share_of_rows:
-            return last * ratio ** min(math.log(share_of_time, share_of_rows), 3)
+            # A fixed cost hides some of a kernel's power, which is 2 or a little more.
+            power = min(math.log(share_of_time, share_of_rows), 3)
+            return last * ratio ** min(1 + 1.5 * (power - 1), max(power, 2))
         growing_share = max(0.1, (1 - share_of_time) / (1 - share_of_rows))
         return last * (1 + growing_share * (ratio - 1))
 

@@ -105,9 +105,12 @@ class Rounds:
     @property
     def fewest(self) -> int:
         """The count that time alone never cuts, since with fewer the untuned model could win."""
-        if self.stops_early:
-            return _USUAL_COUNT
-        return self._nearest(self.own_count or _USUAL_COUNT)
+        return _USUAL_COUNT if self.stops_early else self._nearest(self.own_count or _USUAL_COUNT)
+
+    def fewest_in_refit(self, row: CandidateRecord, scale: Scale) -> int:
+        """Return that count, or less if a row needs less at the quickest rate."""
+        needed = self._needed(row, scale) * (QUICK_RATE / _QUICKEST_RATE if self.rate_name else 1)
+        return min(self.fewest, math.ceil(needed))
 
     def found(self, row: CandidateRecord) -> int:
         """Return the count that a row's folds found best."""
@@ -117,7 +120,8 @@ class Rounds:
         self, row: CandidateRecord, scale: Scale, seconds: float = math.inf
     ) -> dict[str, float]:
         """Return the count and any rate for a refit that has so many seconds."""
-        most = max(_RefitCost.of(row, scale.slowdown).rounds_in(seconds), self.fewest)
+        most = _RefitCost.of(row, scale.slowdown).rounds_in(seconds)
+        most = max(most, self.fewest_in_refit(row, scale))
         needed = self._needed(row, scale)
         # A refit that the clock can stop may aim at twice as many, in case there is time for them.
         aim = min(most * (2 if self.stops_in_time else 1), self.counts[-1])
@@ -140,7 +144,7 @@ class Rounds:
         ideal = self.final_values(row, scale)[self.count_name]
         # A booster's folds are slow for their many rounds, which says nothing of a round's growth.
         at_worst = cost if self.stops_early else _RefitCost.of(row, scale.worst_slowdown)
-        least = at_worst.seconds_for(min(self.fewest, self._needed(row, scale)))
+        least = at_worst.seconds_for(self.fewest_in_refit(row, scale))
         needed = min(self.seconds_to_match(row, scale), _NEEDY_REFIT_SHARE * max_time)
         wanted = min(cost.seconds_for(ideal), max(needed, _REFIT_SHARE * max_time))
         return RefitTime(least, max(least, wanted))

@@ -105,11 +105,11 @@ class RoundsTrainer(ThreadSharingTrainer):
         return Trained(model, made._asdict())
 
 
-def fit_in_time(model: Any, data: Data, rounds: Rounds, seconds: float) -> int:
+def fit_in_time(model: Any, data: Data, rounds: Rounds, seconds: float, fewest: int) -> int:
     """Fit a model with its count of rounds, or as many as there is time for. Return the count."""
     name = rounds.count_name
     counts = rounds.counts[: bisect_right(rounds.counts, model.get_params()[name])]
-    stopper = Stopper(counts, seconds, rounds.fewest)
+    stopper = Stopper(counts, seconds, fewest)
     rounds.adapter.fit_in_time(*reach(model, data)[:2], stopper)
     if model.get_params()[name] != stopper.n_rounds:  # a wrapper has fitted a copy
         model.set_params(**{name: stopper.n_rounds})
