@@ -25,7 +25,7 @@ def test_growth_continues_a_line_or_a_power(law):
 
 def test_a_fixed_cost_does_not_hide_a_kernels_power():
     growth = Growth({n: 2e5 + n**2 for n in (400, 1600)})
-    assert growth.seconds(10_000) == pytest.approx(1e8, rel=0.35)
+    assert 0.6e8 < growth.seconds(10_000) < 1e8  # their own power would give 0.4e8
 
 
 def test_one_size_is_taken_to_grow_a_little_faster_than_the_rows():

@@ -7,53 +7,19 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 
 from skgwo._compat.sklearn import check_method_params, count_rows, one_metric, safe_indexing
 from skgwo._shared import Array
 from skgwo.crossval import Fitter
-from skgwo.model_selection.ensemble._votes import as_margins
+from skgwo.model_selection._stand_ins import (
+    StandIn,
+    StandInClassifier,
+    StandInRegressor,
+    StandInWithMargins,
+)
 
 # Enough rows for any metric to run on. A rough guess.
 _TRIAL_ROWS = 100
-
-
-class _StandIn(BaseEstimator):
-    """Answers for an ensemble that is not fitted yet, on the rows that ``votes`` are for."""
-
-    def __init__(self, X: Any, votes: Array, classes: Array) -> None:
-        self._X, self._votes, self.classes_ = X, votes, classes
-        self.asked: set[str] = set()
-
-    def _answer(self, method: str, X: Any) -> Array:
-        if X is not self._X:
-            raise AttributeError("it predicts on other rows than those that it is given")
-        self.asked.add(method)
-        return self._votes
-
-
-class _Regressor(RegressorMixin, _StandIn):
-    def predict(self, X: Any) -> Array:
-        return self._answer("predict", X)[:, 0]
-
-
-class _Classifier(ClassifierMixin, _StandIn):
-    """Votes have a column for each class, and where `predict` goes by others, those as well."""
-
-    def predict(self, X: Any) -> Array:
-        return self.classes_[self._answer("predict", X)[:, -len(self.classes_) :].argmax(axis=1)]
-
-    def predict_proba(self, X: Any) -> Array:
-        return self._shares("predict_proba", X)
-
-    def _shares(self, method: str, X: Any) -> Array:
-        votes = self._answer(method, X)[:, : len(self.classes_)].astype(float)
-        return votes / votes.sum(axis=1, keepdims=True)  # they were stored rounded
-
-
-class _WithMargins(_Classifier):
-    def decision_function(self, X: Any) -> Array:
-        return as_margins(self._shares("decision_function", X))
 
 
 class OutOfFoldScorer:
@@ -74,8 +40,8 @@ class OutOfFoldScorer:
         self.truth: Array = (target == classes if len(classes) else target).astype(float)
         weights = params.get("sample_weight")
         self.weights = np.ones(len(rows)) if weights is None else np.asarray(weights, float)
-        classifier = _WithMargins if with_margins else _Classifier
-        self._stand_in: type[_StandIn] = classifier if len(classes) else _Regressor
+        classifier = StandInWithMargins if with_margins else StandInClassifier
+        self._stand_in: type[StandIn] = classifier if len(classes) else StandInRegressor
         #: How long the latest call of the scorer took.
         self.seconds_a_call = 0.0
 
@@ -99,7 +65,7 @@ class OutOfFoldScorer:
             raise AttributeError("it asks for no predictions")
         return model.asked
 
-    def _call(self, model: _StandIn) -> Any:
+    def _call(self, model: StandIn) -> Any:
         began = time.monotonic()
         with warnings.catch_warnings(action="ignore"):  # they are of models that nobody will get
             score = self._scorer(model, self._X, self._y)

@@ -12,6 +12,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from skgwo._shared import Array
+from skgwo.model_selection._stand_ins import as_margins
 
 # What is averaged: a regressor's values, probabilities, one vote for the predicted class, or a
 # decision function that is squashed to sum to 1. Checkpoints and pickles store these words.
@@ -48,11 +49,6 @@ def votes_of(model: Any, X: Any, classes: Array, kind: str) -> Array:
     votes = np.zeros((len(known), len(classes)))
     votes[:, [place_of[label] for label in model.classes_]] = known  # a fold can lack a class
     return votes
-
-
-def as_margins(votes: Array) -> Array:
-    """Return average votes in the shape of a decision function."""
-    return votes[:, 1] - votes[:, 0] if votes.shape[1] == 2 else votes
 
 
 def average_margins(ensemble: Any, X: Any) -> Array:
