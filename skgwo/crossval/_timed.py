@@ -68,19 +68,17 @@ class TimedSearch:
         self._evaluator.start_workers()
         fewest = 1 if has_free_folds and problem.chooses_folds else store.n_folds
         size, n_folds = self._climb(range(fewest, store.n_folds + 1))
-        if champion := self._standings.champion():  # from a checkpoint
-            size = max(size, champion.size)
-        if (timed := self._costs.latest(self._baseline)) is None:
-            return size
-        if has_free_folds:
+        timed = self._costs.latest(self._baseline)
+        if timed and has_free_folds:
             # With the user's own space, folds are given up only so as not to be late.
             n_candidates = _FEW_CANDIDATES if problem.chooses_folds else 1
             work = self._budget_at(size).left * self._context.n_workers()
             affordable = work // (n_candidates * self._baseline_seconds(size))
             store.keep_folds(int(np.clip(affordable, 1, n_folds)))
-        if timed.size == size and not store.rows:
+        if timed and timed.size == size and not store.rows:
             self._adopt(timed)
-        return size
+        champion = self._standings.champion()  # a checkpoint's can be on a higher rung
+        return max(size, champion.size) if champion else size
 
     def _adopt(self, timed: CandidateRecord) -> None:
         """Store a fit that timed the baseline, which then need not be made again."""
@@ -204,21 +202,22 @@ class TimedSearch:
 
     def _warn(self) -> None:
         champion = self._standings.champion()
-        if champion is None or self._context.monitor.stop_reason != "max_time":
+        if champion is None:
             return
         refit = self._budget.refit_time(champion).least
+        is_late = self._budget.deadline.left < refit
         own_rows = self._store.rows_of(self._baseline).values()
         is_alone = sum(row.state.is_complete for row in self._store.rows) == 1
-        if is_alone and self._budget.deadline.left < refit:
+        if own_rows and all(row.has_fit(Status.ENDED) for row in own_rows):
+            warnings.warn(
+                "max_time left no time to finish the estimator's own settings, so the result was "
+                "never compared with them. Raise max_time.",
+                stacklevel=2,
+            )
+        elif is_alone and self._context.monitor.stop_reason == "max_time" and is_late:
             and_refit = f" and its refit, which needs about {refit:.3g} seconds" if refit else ""
             warnings.warn(
                 f"max_time was too short for even one candidate{and_refit}. So nothing was tuned, "
                 "and fit may end late. Raise max_time, or use fewer folds or rows.",
-                stacklevel=2,
-            )
-        elif own_rows and all(row.has_fit(Status.ENDED) for row in own_rows):
-            warnings.warn(
-                "max_time left no time to finish the estimator's own settings, so the result was "
-                "never compared with them. Raise max_time.",
                 stacklevel=2,
             )

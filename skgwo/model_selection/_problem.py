@@ -109,11 +109,14 @@ class TuningProblem(SearchProblem):
         n_iter, constraint = self._options.n_iter, self._tuning.constraint
         arguments = self._marked(), n_iter, setup["seed"]
         space = ConstrainedSpace(*arguments, constraint) if constraint else SearchSpace(*arguments)
+        for branch in space.branches:
+            check_names(self._known.estimator, space, branch)
+        first = self._first_candidates(space, rng)
         if not self._is_checked:
             self._is_checked = True
-            self._check(space)
+            self._check_size(space)
         stored = {"space": space_to_json(self._dicts[0])} if self._is_built_in else {}
-        return Plan(space, self._first_candidates(space, rng), stored)
+        return Plan(space, first, stored)
 
     def read(
         self, journal: Journal, space: SearchSpace
@@ -210,9 +213,7 @@ class TuningProblem(SearchProblem):
             for branch in self._dicts
         ]
 
-    def _check(self, space: SearchSpace) -> None:
-        for branch in space.branches:
-            check_names(self._known.estimator, space, branch)
+    def _check_size(self, space: SearchSpace) -> None:
         if (n_iter := self._options.n_iter) and space.size < n_iter and not self._is_built_in:
             warnings.warn(
                 f"The total space of parameters {space.size} is smaller than n_iter={n_iter}. "

@@ -95,3 +95,10 @@ def test_each_family_has_a_growth_of_its_own():
             observe(costs, space, {name: 1}, [(size / 1000) ** power], size)
     rows = [observe(costs, space, {name: 2}, [1.0], 1000) for name in "ab"]
     assert_allclose([costs.scale(row).slowdown for row in rows], [10, 100])
+
+
+def test_a_fit_that_is_forgotten_still_tells_its_cost():
+    costs = cost_model()
+    row = observe(costs, SPACE, MIDDLE, [3.0])
+    row.forget_fit(0)
+    assert costs.latest(row.key).seconds == 3

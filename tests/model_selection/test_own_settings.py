@@ -96,3 +96,25 @@ def test_the_summary_gives_the_folds_rows(cv, text):
     summary = said(timed(Ridge(), cv=cv).fit(*make_friedman1(300, random_state=0)))
     assert text in summary
     assert "shuffled" not in summary
+
+
+def test_the_untuned_model_counts_as_one_of_a_small_space():
+    space = {"n_estimators": "auto", "max_depth": [3]}
+    search = GWOSearchCV(GradientBoostingRegressor(), space, n_iter=2, cv=2).fit(X, y)
+    assert search.cv_results_["params"] == [{"max_depth": 3}, {"max_depth": 3, "n_estimators": 100}]
+
+
+def test_a_checkpoint_that_is_full_without_the_untuned_model_does_not_grow(tmp_path):
+    space, given = (
+        {"n_estimators": "auto", "max_depth": [1, 2, 3]},
+        [{"max_depth": d} for d in (1, 3)],
+    )
+    search = GWOSearchCV(
+        GradientBoostingRegressor(random_state=0),
+        space,
+        n_iter=2,
+        cv=2,
+        checkpoint=tmp_path / "run",
+    )
+    clone(search).set_params(initial_params=given).fit(X, y)
+    assert search.fit(X, y).cv_results_["params"] == given

@@ -295,3 +295,12 @@ def test_a_short_resume_with_a_new_ensemble_keeps_the_best_row(tmp_path):
     search = timed(slowed(Ridge)(), {"alpha": loguniform(1, 1e3)}, checkpoint=tmp_path / "run")
     best = clone(search).fit(X, y).best_score_
     assert search.set_params(max_time=12, ensemble_size=3).fit(X, y).best_score_ == best
+
+
+def test_a_resume_with_less_time_keeps_the_winner_of_fewer_folds(tmp_path):
+    X, y = make_regression(10_000, 4, noise=50, random_state=0)
+    search = timed(slowed(Ridge)(), "auto", 3000, checkpoint=tmp_path / "run")
+    first = clone(search).fit(X, y)
+    assert (first.n_splits_, first.cv_results_["n_resources"][first.best_index_]) == (1, 8000)
+    assert search.set_params(max_time=400).fit(X, y).best_score_ >= first.best_score_
+    assert search.cv_results_["n_resources"][search.best_index_] == 8000

@@ -4,7 +4,11 @@ import pytest
 from joblib import parallel_config
 from sklearn.datasets import make_regression
 from sklearn.ensemble import RandomForestRegressor, VotingRegressor
+from sklearn.feature_selection import SelectFromModel
+from sklearn.frozen import FrozenEstimator
+from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
+from support import HILL_X, hill_search
 
 from skgwo import GWOFeatureSelector, GWOSearchCV
 
@@ -72,3 +76,12 @@ def test_too_many_threads_are_warned_of_once(kind, n_threads):
     with pytest.warns(UserWarning, match=f"n_jobs={n_threads}, but has only 4 of the") as said:
         kind(model, n_iter=2, cv=2, n_jobs=2).fit(X, y)
     assert len(said) == 1
+
+
+def test_a_frozen_model_and_a_class_in_the_space_are_left_alone():
+    fitted = light().fit(X, y)
+    model = make_pipeline(SelectFromModel(FrozenEstimator(fitted), threshold=0), Ridge())
+    space = {"ridge__alpha": [1.0], "selectfrommodel__max_features": [None]}
+    GWOSearchCV(model, space, n_iter=1, cv=2, n_jobs=2).fit(X, y)
+    assert fitted.n_jobs is None
+    assert hill_search({"c": [Ridge]}, n_iter=1, n_jobs=2).fit(HILL_X).best_params_ == {"c": Ridge}

@@ -177,6 +177,7 @@ def test_a_timed_search_ends_a_first_fit_that_hangs_and_counts_no_failure(monkey
 
     monkeypatch.setattr(Budget, "limited", at_once)
     options = {"n_iter": None, "max_time": 600, "n_jobs": 2, "cv": 2, "error_score": "raise"}
-    search = GWOSearchCV(Hazard(7), {"alpha": [1, 7]}, **options).fit(X, y)
+    with pytest.warns(UserWarning, match="never compared"):
+        search = GWOSearchCV(Hazard(7), {"alpha": [1, 7]}, **options).fit(X, y)
     assert search.best_params_ == {"alpha": 1}
     assert search.cv_results_["dropped"].tolist() == [True, False]

@@ -58,7 +58,10 @@ class SearchContext:
         """Start the strategy. Its first points are these rows, and then these candidates."""
         space, most = self.space, self.options.most_candidates(self.space.size)
         stored = [(row.candidate, space.point_of(row.candidate)) for row in earlier]
-        given = {space.identify(entry[0]): entry for entry in stored + first}.values()
+        by_key = {space.identify(entry[0]): entry for entry in stored + first}
+        if most and len(by_key) > most and not self.store.rows_of(self.baseline):
+            by_key.pop(self.baseline, None)  # a checkpoint has filled n_iter without it
+        given = by_key.values()
         deduplicator = Deduplicator(space, len(given))
         run = Run(
             self.strategy,

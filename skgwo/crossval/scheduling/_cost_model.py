@@ -3,7 +3,7 @@
 import math
 import statistics
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -113,7 +113,7 @@ class CostModel:
         timings = self._timings.pop(row.key, None) or self._describe(point[None])
         self._timings[row.key] = timings  # as the latest
         weights, fits = self._fold_weights[list(row.fits)], row.fits.values()
-        timings.rows[row.size] = row
+        timings.rows[row.size] = replace(row, fits=dict(row.fits))  # the row may forget some
         timings.to_fit[row.size] = _typical([fit.fit_time for fit in fits] / weights)
         timings.to_fit_and_score[row.size] = _typical([fit.seconds for fit in fits] / weights)
         reference = self._references.setdefault(timings.family, timings)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from joblib import cpu_count
+from sklearn.frozen import FrozenEstimator
 
 from skgwo.crossval import Trainer
 from skgwo.model_selection.estimators._adapter import Adapter
@@ -53,7 +54,13 @@ def _thread_settings(model: Any) -> Iterator[tuple[Any, str, int]]:
 
 
 def _known_parts(model: Any) -> Iterator[tuple[Any, Adapter]]:
-    inner = model.get_params().values() if hasattr(model, "get_params") else ()
-    for part in (model, *inner):
-        if adapter := adapter_of(part):
+    """Yield the known models at any depth, except those that are frozen and so never fitted."""
+    parts = [model, *model.get_params().values()] if _is_estimator(model) else []
+    frozen = {id(part.estimator) for part in parts if isinstance(part, FrozenEstimator)}
+    for part in parts:
+        if id(part) not in frozen and (adapter := adapter_of(part)):
             yield part, adapter
+
+
+def _is_estimator(value: Any) -> bool:
+    return hasattr(value, "get_params") and not isinstance(value, type)
