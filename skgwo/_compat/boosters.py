@@ -18,6 +18,24 @@ def stopped_by(model: Any, should_stop: Callable[[int, float], bool]) -> Iterato
         del model._should_stop
 
 
+@contextmanager
+def judged_by(model: Any, loss_after: Callable[[int, Callable[[], Any]], float]) -> Iterator[None]:
+    """Have that loss be ``loss_after(n_rounds, predict)``, for the validation rows."""
+
+    def check(*, raw_predictions_val: Any, **_: Any) -> bool:
+        predict = getattr(model._loss, "predict_proba", model._loss.link.inverse)
+        n_rounds = len(model.validation_score_)
+        loss = n_rounds and loss_after(n_rounds, lambda: predict(raw_predictions_val))
+        model.validation_score_.append(-loss)
+        return model._should_stop(model.validation_score_)
+
+    model._check_early_stopping_loss = check
+    try:
+        yield
+    finally:
+        del model._check_early_stopping_loss
+
+
 def keep_rounds(model: Any, n_rounds: int) -> None:
     """Cut a fitted HistGradientBoosting model to its first rounds."""
     del model._predictors[n_rounds:]
@@ -26,3 +44,10 @@ def keep_rounds(model: Any, n_rounds: int) -> None:
 def restate_catboost_parameter(model: Any, name: str, value: object) -> None:
     """Change what ``get_params`` says, which ``set_params`` refuses once a model is fitted."""
     model._init_params[name] = value
+    model._canonized_params = None  # its copy of them, which the next fit would use
+
+
+def forget_catboost_parameter(model: Any, name: str) -> None:
+    """Unset a parameter, which ``set_params`` cannot."""
+    model._init_params.pop(name, None)
+    model._canonized_params = None

@@ -27,5 +27,10 @@ class SearchFacts:
     fold_sizes: tuple[int, ...] = ()
     #: "rows" or "groups", if the search dealt those to folds of its own.
     shuffled: str | None = None
+    #: For each row whose rounds or trees were found, their name and the count in its folds.
+    found_counts: tuple[tuple[str, int] | None, ...] = ()
+    #: The class weights that the built-in space adds for the metric, or whether the model has none.
+    weights_name: str | None = None
+    lacks_weights: bool = False
     #: The name of the refit's rounds or trees, and the count that the deadline kept it from.
     cut_short: tuple[str, int] | None = None

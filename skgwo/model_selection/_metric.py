@@ -6,6 +6,7 @@ from typing import Any
 
 from skgwo._shared import suggest
 from skgwo.crossval import FitResult, Status
+from skgwo.model_selection._demands import Demands
 
 
 @dataclass
@@ -18,6 +19,16 @@ class SteeringMetric:
     racing: bool
     check_refit_among: Callable[[Any], None]
     name: str | None = None
+
+    def demands(self, scorer: Any) -> Demands:
+        """Return the metric as far as it is known before any fit."""
+        if self.scoring is None:
+            return Demands()
+        return Demands(scorer, self._named)
+
+    @property
+    def _named(self) -> str | None:
+        return self.steer_by or (self.refit if isinstance(self.refit, str) else None)
 
     def of(self, fit: FitResult) -> float:
         scores = fit.test_scores
@@ -38,7 +49,7 @@ class SteeringMetric:
             self.name = "score"
             return self.name
         self.check_refit_among(metrics)
-        named = self.steer_by or (self.refit if isinstance(self.refit, str) else None)
+        named = self._named
         if named is not None and named not in metrics:
             raise ValueError(
                 f"steer_by={named!r} is not one of the metrics {list(metrics)}."

@@ -66,7 +66,8 @@ class TuningProblem(SearchProblem):
         self, tuning: TuningOptions, fitter: Fitter, metric: SteeringMetric, options: SearchOptions
     ) -> None:
         self._tuning, self._metric, self._options = tuning, metric, options
-        self._known, self._data = KnownModel(fitter.estimator, fitter.data), fitter.data
+        demands, self._data = metric.demands(fitter.scorer), fitter.data
+        self._known = KnownModel(fitter.estimator, fitter.data, demands)
         self._is_built_in = tuning.dicts is None
         #: The space as it was given, or the built-in one.
         self._dicts = [self._known.space()] if tuning.dicts is None else tuning.dicts
@@ -85,6 +86,7 @@ class TuningProblem(SearchProblem):
             **vars(fitter.trainer),
             estimator=fitter.estimator,
             n_rows=count_rows(fitter.data.X),
+            demands=demands,
             allowed={name: axis.counts for name, axis in found.items()},
         )
         if found or self._is_built_in:
@@ -164,7 +166,8 @@ class TuningProblem(SearchProblem):
             for index, row in enumerate(found.rows)
             if row.state is RowState.SCORED and identity(row.candidate) == identity(self.baseline)
         ]
-        all_rounds = (self._trainer.rounds_of(row.candidate) for row in found.rows)
+        all_rounds = [self._trainer.rounds_of(row.candidate) for row in found.rows]
+        weights = self._known.class_weights if self.baseline else None
         return SearchFacts(
             distributions=searched,
             seconds=self._options.elapsed,
@@ -175,6 +178,12 @@ class TuningProblem(SearchProblem):
             n_resumed=found.n_resumed,
             fold_sizes=tuple(found.fold_sizes.tolist()),
             shuffled=self._shuffled,
+            found_counts=tuple(
+                (rounds.count_name, rounds.found(row)) if rounds else None
+                for row, rounds in zip(found.rows, all_rounds, strict=True)
+            ),
+            weights_name=weights.name if weights else None,
+            lacks_weights=self._is_built_in and self._known.wants_class_weights and not weights,
         )
 
     @property
@@ -188,7 +197,7 @@ class TuningProblem(SearchProblem):
     ) -> list[tuple[Any, Array]]:
         n_iter, starts = self._options.n_iter, []
         if self._options.timed or self._says_auto or self._known.is_built_in(self._dicts):
-            own, self._own_is_exact, others = starts_in(space, self._dicts, self._known, self._data)
+            own, self._own_is_exact, others = starts_in(space, self._dicts, self._known)
             self.baseline = own
             # A counted search may have room for only one, which must then find what is "auto".
             order = [own, *others] if self._options.timed else [*others[:1], own, *others[1:]]
@@ -227,7 +236,7 @@ class TuningProblem(SearchProblem):
         That is a grid search no longer than the first batch, or one sure to cover the grid.
         """
         options = self._options
-        if not (self._tuning.is_plain and options.n_iter and space.size < 1e6):
+        if not (self._tuning.is_plain and options.n_iter and space.size < 1e6) or space.automatic:
             return []
         n_iter = int(min(options.n_iter, space.size))
         may_stop = options.deadline.seconds < math.inf or options.patience or options.callback

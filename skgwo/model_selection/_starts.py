@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skgwo._shared import Array
-from skgwo.crossval import Data, Trainer
 from skgwo.model_selection.estimators import KnownModel
 from skgwo.model_selection.space import AUTO, Automatic, Axis, SearchSpace
 
@@ -33,12 +32,10 @@ class _Family(NamedTuple):
     n_moved: int
     #: The candidate of the space that is nearest to them, with every "auto" left to be found.
     nearest: dict[str, Any]
-    variations: list[dict[str, Any]]
+    starts: list[dict[str, Any]]
 
 
-def starts_in(
-    space: SearchSpace, given: Sequence[Mapping[str, Any]], known: KnownModel, data: Data
-) -> Starts:
+def starts_in(space: SearchSpace, given: Sequence[Mapping[str, Any]], known: KnownModel) -> Starts:
     """Return the starts of a space that was made from the dicts ``given``.
 
     Every family has its turn before any has a second. The own settings can lie outside a built-in
@@ -47,10 +44,10 @@ def starts_in(
     families = [
         family
         for branch, values in zip(space.branches, given, strict=True)
-        for family in _families({n: space.axes[c] for n, c in branch.items()}, values, known, data)
+        for family in _families({n: space.axes[c] for n, c in branch.items()}, values, known)
     ]
     families.sort(key=lambda family: (family.distance, family.n_moved))
-    turns = zip_longest(*([family.nearest, *family.variations] for family in families))
+    turns = zip_longest(*(family.starts for family in families))
     others = [start for start in chain(*turns) if start is not None and space.accepts(start)]
     ours = families[0]
     if space.accepts(ours.own):
@@ -84,7 +81,7 @@ def completed(
 
 
 def _families(
-    axes: dict[str, Axis], given: Mapping[str, Any], known: KnownModel, data: Data
+    axes: dict[str, Axis], given: Mapping[str, Any], known: KnownModel
 ) -> Iterator[_Family]:
     """Yield a family for each model that a dict can end in."""
     wanted = known.own_values(axes)
@@ -95,7 +92,7 @@ def _families(
     for model in axes[last].given if last else [None]:
         chosen = steps | ({last: model} if last else {})
         # A step that is swapped in brings settings of its own.
-        swapped = KnownModel(Trainer().unfitted(known.estimator, chosen), data) if steps else known
+        swapped = known.with_steps(chosen) if steps else known
         distance = 0
         if last and axes[last].locate(model) not in map(axes[last].locate, wanted[last]):
             distance = 1 if type(swapped.model) is type(known.model) else 2
@@ -115,16 +112,21 @@ def _family(
     own, n_moved = dict(nearest), 0
     for name, axis in axes.items():
         held = [value for value in wanted[name] if axis.locate(value) is not None]
+        if name in known.patience_names:
+            continue
         if not isinstance(axis, Automatic):
             if not held and wanted[name] and known.is_built_in_range(name, given):
                 own[name] = wanted[name][0]
             else:
                 n_moved += not held
-        elif known.stops_early:  # a forest's own trees would win on their number alone
+        elif known.stops_early and not known.patience_names:
+            # A forest's own trees would win on their number alone
             own[name] = axis.among.nearest(wanted[name]) if axis.among else next(iter(held), AUTO)
             n_moved += not held
     variations = [
         nearest | {n: axes[n].nearest([value]) for n, value in start.items() if n in axes}
         for start in known.starts()
     ]
-    return _Family(distance, own, n_moved, nearest, variations)
+    # Where the metric wants class weights, a start without them is the least promising.
+    starts = [*variations, nearest] if known.class_weights else [nearest, *variations]
+    return _Family(distance, own, n_moved, nearest, starts)

@@ -7,9 +7,7 @@ from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
-from sklearn.base import ClassifierMixin, RegressorMixin, is_classifier, is_regressor
-from sklearn.dummy import DummyClassifier, DummyRegressor
-from sklearn.neighbors import KNeighborsClassifier, RadiusNeighborsClassifier
+from sklearn.base import is_classifier, is_regressor
 from sklearn.utils import column_or_1d
 
 from skgwo._shared import Array
@@ -22,6 +20,7 @@ from skgwo.crossval import (
     SearchOptions,
     as_indices,
 )
+from skgwo.model_selection._demands import default_metric
 from skgwo.model_selection._metric import SteeringMetric
 from skgwo.model_selection._options import TuningOptions
 from skgwo.model_selection._refit import RefitPlanner
@@ -38,11 +37,6 @@ _MOST_KEPT = 200
 # A timed search keeps these seconds and calls of the metric for choosing members, but for
 # choosing and refitting together at most this share of its time. All are rough guesses.
 _SECONDS_TO_CHOOSE, _CALLS_TO_CHOOSE, _MOST_OF_THE_TIME = 0.5, 20, 1 / 3
-# The classes whose ``score`` is accuracy or R², as an ensemble's is.
-_WITH_PLAIN_SCORE = (
-    *(ClassifierMixin, KNeighborsClassifier, RadiusNeighborsClassifier, DummyClassifier),
-    *(RegressorMixin, DummyRegressor),
-)
 
 
 class EnsembleBuilder:
@@ -243,8 +237,7 @@ class EnsembleBuilder:
             self._refuse("it requires y to be passed, but the target y is None", "Pass y")
         if np.shape(fitter.data.y)[1:] not in ((), (1,)):
             self._refuse("y has several columns", "Search for each target by itself")
-        scored_by = next((kind for kind in type(final).__mro__ if "score" in vars(kind)), None)
-        if self._options.scoring is None and scored_by not in _WITH_PLAIN_SCORE:
+        if self._options.scoring is None and default_metric(final) is None:
             self._refuse(
                 f"{type(final).__name__} has a score of its own", "Name a metric in scoring"
             )

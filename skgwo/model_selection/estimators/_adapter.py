@@ -11,9 +11,13 @@ from functools import cache
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
+from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import has_fit_parameter
 
+from skgwo._shared import Array
 from skgwo.crossval import Data
+from skgwo.model_selection._demands import Guide
+from skgwo.model_selection.estimators._class_weights import Weights, weights_by_class
 
 Space: TypeAlias = dict[str, Any]
 
@@ -22,6 +26,9 @@ SETTING_ERRORS = {"CatBoostError", "LightGBMError"}
 # The second part of a warm start cannot be stopped, so it gets a margin. Without one, the latest of
 # 32 searches of HistGradientBoosting took 1.12 times its time.
 _LATER_ROUNDS = 1.15
+
+# A slow metric is asked again once the rounds have grown by this factor. A rough guess.
+_LADDER_STEP = 1.2
 
 
 @dataclass(frozen=True)
@@ -35,8 +42,8 @@ class DataScale:
     target_spread: float = 1.0
     #: The largest covariance of a column with the target, at which a lasso keeps no column.
     largest_covariance: float = 1.0
-    #: The rows of each class, in the order of their labels; empty for a regressor.
-    class_counts: tuple[int, ...] = ()
+    #: 0 for a regressor.
+    n_classes: int = 0
 
 
 class Adapter(ABC):
@@ -61,6 +68,12 @@ class Adapter(ABC):
     def own_values(self, model: Any, scale: Callable[[], DataScale]) -> dict[str, tuple[Any, ...]]:
         """Return the numbers that the model's settings such as None or "scale" stand for."""
         return {}
+
+    def class_weights(self, model: Any, labels: list[Any], counts: Array) -> Weights | None:
+        """Return how the model can weight these classes, unless it cannot or already does."""
+        if "class_weight" not in model.get_params() or self.is_set(model, "class_weight"):
+            return None
+        return weights_by_class("class_weight", labels, counts)
 
     def is_set(self, model: Any, name: str) -> bool:
         """Tell whether the user has changed a parameter from the library's default."""
@@ -115,8 +128,11 @@ class Stopper:
     seconds: float | None = None
     fewest: int = 1
     patience: float = math.inf
+    #: If there is one, it judges the test rows' predictions in place of the library's loss.
+    guide: Guide | None = None
     n_rounds: int = 0
     best_rounds: int = 0
+    _judged_at: int = 0
     _least_loss: float = math.inf
     _began: float = field(default_factory=lambda: time.monotonic())
     _first_round_ended: float = 0.0
@@ -124,6 +140,15 @@ class Stopper:
     @property
     def setup_seconds(self) -> float:
         return max(0.0, self._first_round_ended - self._began)
+
+    def loss_after(self, n_rounds: int, predict: Callable[[], Array]) -> float:
+        """Return the guide's loss, or infinity for a round that a slow guide skips."""
+        assert self.guide is not None
+        due = min(_LADDER_STEP * self._judged_at, self.best_rounds + self.patience, self.counts[-1])
+        if n_rounds < due and not self.guide.is_quick:
+            return math.inf
+        self._judged_at = n_rounds
+        return self.guide.loss(predict())
 
     def should_stop(self, n_rounds: int, loss: float | None = None) -> bool:
         """Take in the end of a round. Without a loss, the last round is the best."""
@@ -157,9 +182,11 @@ class RoundsAdapter(Adapter):
     shrinks: ClassVar[bool] = False
     #: Fit parameters that stopping early on a test fold would clash with.
     clashing_params: ClassVar[tuple[str, ...]] = ()
-    #: Fit parameters that stopping early needs, and settings with which a plain fit needs them.
+    #: Fit parameters that stopping early needs.
     needed_params: ClassVar[tuple[str, ...]] = ()
+    #: Settings with which it stops early by itself, and those that need validation rows for that.
     own_stopping: ClassVar[tuple[str, ...]] = ()
+    patience_names: ClassVar[tuple[str, ...]] = ()
 
     @property
     def stops_early(self) -> bool:
@@ -183,9 +210,18 @@ class RoundsAdapter(Adapter):
         ]
         return causes[0] if causes else None
 
+    def own_patience(self, model: Any) -> dict[str, int]:
+        """Return the settings with which a plain fit fails for lack of validation rows."""
+        given = model.get_params()
+        return {name: given[name] for name in self.patience_names if given.get(name)}
+
     def can_stop_in_time(self, model: Any) -> bool:
-        """Tell whether `fit_in_time` gives the plain model. A subclass may not, in two parts."""
-        return bool(self.needed_params) or not self.has_own_fit(model)
+        """Tell whether `fit_in_time` gives the plain model.
+
+        A fit in two parts does not if a subclass changes it, or if it draws from a generator.
+        """
+        has_generator = isinstance(getattr(model, "random_state", None), np.random.RandomState)
+        return not (self.has_own_fit(model) or has_generator)
 
     def picks_its_rate(self, model: Any) -> bool:
         """Tell whether the model would choose a learning rate from its number of rounds."""
@@ -197,7 +233,8 @@ class RoundsAdapter(Adapter):
     def fit_with_validation(self, model: Any, train: Data, test: Data, stopper: Stopper) -> None:
         """Fit until ``stopper`` says so, and leave the model predicting with its best round.
 
-        ``test.params`` holds at most ``sample_weight``.
+        Without ``stopper.guide``, the loss is that of the model's objective, never its
+        ``eval_metric``. ``test.params`` holds at most ``sample_weight``.
         """
         raise NotImplementedError
 
@@ -215,6 +252,20 @@ class RoundsAdapter(Adapter):
             model.set_params(**{self.count_name: final}, warm_start=True)
             model.fit(*data.arguments, **data.params).set_params(warm_start=had_warm_start)
         stopper.n_rounds = model.get_params()[self.count_name]
+
+
+class CallbackAdapter(RoundsAdapter):
+    """A booster that calls back after each round, and so can be stopped at any."""
+
+    def can_stop_in_time(self, model: Any) -> bool:
+        return True
+
+
+def as_columns(predictions: Array, model: Any) -> Array:
+    """Give a classifier's probabilities of its second class a column for the first."""
+    if predictions.ndim == 1 and isinstance(model, ClassifierMixin):
+        return np.column_stack([1 - predictions, predictions])
+    return predictions
 
 
 def as_settings(names: tuple[str, ...], *rows: tuple[object, ...]) -> tuple[dict[str, Any], ...]:

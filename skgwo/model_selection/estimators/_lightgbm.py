@@ -9,23 +9,26 @@ import numpy as np
 from scipy.stats import loguniform, uniform
 from sklearn.base import is_classifier
 
+from skgwo._shared import Array
 from skgwo.crossval import Data
 from skgwo.model_selection.estimators._adapter import (
+    CallbackAdapter,
     DataScale,
-    RoundsAdapter,
     Space,
     Stopper,
+    as_columns,
     as_settings,
     log_integers,
     weighted,
 )
+from skgwo.model_selection.estimators._class_weights import Weights, weight_of_second_class
 
 # After its last round it copies the model through text. On four data sets that took from 2% of a
 # large fit to 30% of a small one. So a refit keeps this share of its time, up to so many seconds.
 _COPYING_SHARE, _MOST_COPYING_SECONDS = 0.2, 2.0
 
 
-class LightGBM(RoundsAdapter):
+class LightGBM(CallbackAdapter):
     classes = ("lightgbm", "LGBMClassifier", "LGBMRegressor")
     # The three that benchmarks/choose_starts.py picks, rounded. The other boosters' follow them.
     starts = as_settings(
@@ -59,11 +62,12 @@ class LightGBM(RoundsAdapter):
         "reg_lambda": ("lambda_l2", "lambda", "l2_regularization"),
         "extra_trees": ("extra_tree",),
         "verbose": ("verbosity",),
+        "class_weight": ("scale_pos_weight", "is_unbalance", "unbalance", "unbalanced_sets"),
         "n_jobs": ("num_threads", "num_thread", "nthread", "nthreads"),
     }
     method_names = ("boosting_type", "boosting", "boost")
-    needed_params = ("eval_set", "eval_sample_weight", "callbacks")
-    own_stopping = (
+    needed_params = ("eval_set", "eval_sample_weight", "eval_metric", "callbacks")
+    patience_names = (
         "early_stopping_round",
         "early_stopping_rounds",
         "early_stopping",
@@ -85,18 +89,22 @@ class LightGBM(RoundsAdapter):
         return space
 
     def own_values(self, model: Any, scale: Callable[[], DataScale]) -> dict[str, tuple[Any, ...]]:
-        given = {"extra_trees": False} | model.get_params()
-        own = {name: (given[name],) for name in ("extra_trees", "max_depth")}
+        given = {"extra_trees": False, "scale_pos_weight": 1.0} | model.get_params()
+        own = {name: (given[name],) for name in ("extra_trees", "max_depth", "scale_pos_weight")}
         return own | ({"max_depth": (math.inf,)} if (given["max_depth"] or 0) <= 0 else {})
+
+    def class_weights(self, model: Any, labels: list[Any], counts: Array) -> Weights | None:
+        by_class = super().class_weights(model, labels, counts)
+        # Its other objectives ignore scale_pos_weight.
+        if by_class and len(labels) == 2 and model.objective in (None, "binary"):
+            return weight_of_second_class("scale_pos_weight", counts)
+        return by_class
 
     def obstacle(self, model: Any, fit_params: Collection[str] = ()) -> str | None:
         if (boosting := _boosting(model)) in ("dart", "rf"):
             return f"{boosting!r} boosting cannot stop early"
-        metric = model.get_params().get("metric")
-        if metric in ("None", "none", "null", "na", "custom") or (
-            callable(model.objective) and not metric
-        ):
-            return "it has no metric to stop by"
+        if callable(model.objective) and is_classifier(model):
+            return "with an objective of your own, it has no metric to stop by"
         return super().obstacle(model, fit_params)
 
     def shrink(self, model: Any, capacity: float) -> None:
@@ -108,7 +116,9 @@ class LightGBM(RoundsAdapter):
         if given.get("scale_pos_weight"):
             by_class = {np.unique(train.y)[-1]: given["scale_pos_weight"]}
         X = np.asarray(test.X) if isinstance(test.X, list) else test.X
+        test = test._replace(y=np.asarray(test.y))  # it refuses pandas' categories here
         params = train.params | {"eval_sample_weight": [weighted(test, by_class)]}
+        params["eval_metric"] = _take_over_metric(model, stopper)
         # Version 4.7 warns of eval_set, but its eval_y takes labels for their own codes.
         labels = np.unique(train.y) if is_classifier(model) else np.empty(0)
         if self.fit_takes(model, "eval_X") and np.array_equal(labels, np.arange(len(labels))):
@@ -137,6 +147,19 @@ class LightGBM(RoundsAdapter):
 
         callbacks = [*(data.params.get("callbacks") or ()), after_round]
         model.fit(*data.arguments, **data.params | {"callbacks": callbacks})
+
+
+def _take_over_metric(model: Any, stopper: Stopper) -> Callable[..., Any] | None:
+    """Leave the model only its objective's loss, or else return the metric that asks the guide."""
+    own_loss = "l2" if callable(model.objective) else ""  # an empty name stands for the objective's
+    names = {"metric", *(model.get_params().keys() & {"metrics", "metric_types"})}
+    model.set_params(**dict.fromkeys(names, "None" if stopper.guide else own_loss))
+
+    def guide(y: Array, predictions: Array) -> tuple[str, float, bool]:
+        loss = stopper.loss_after(stopper.n_rounds + 1, lambda: as_columns(predictions, model))
+        return "loss", loss, False
+
+    return guide if stopper.guide else None
 
 
 def _boosting(model: Any) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from skgwo.crossval import Trainer
 from skgwo.model_selection.estimators._adapter import RoundsAdapter
 from skgwo.model_selection.estimators._nesting import Located, locate
+from skgwo.model_selection.estimators._rounds import USUAL_COUNT
 from skgwo.model_selection.space import Automatic, Choice, make_axis
 
 
@@ -20,12 +21,45 @@ def mark_automatic(
     """
     named = [n for n, values in branch.items() if isinstance(values, str) and values == "auto"]
     swaps = [{n: m} for n, values in branch.items() if _lists_models(values) for m in values]
+    located = locate(Trainer().unfitted(estimator, swaps[0]) if len(swaps) == 1 else estimator)
+    found = _own_stopping(located, branch, fit_params) if len(swaps) <= 1 else {}
     if not named:
-        found = _ranged(locate(estimator), branch, fit_params) if take_ranges and not swaps else {}
+        if take_ranges and not swaps and not found:
+            found = _ranged(located, branch, fit_params)
         return {**branch, **found}
     for swap in swaps or [{}]:
-        named = _checked(locate(Trainer().unfitted(estimator, swap)), named, branch, fit_params)
-    return {**branch, **{name: Automatic() for name in named}}
+        for method in [{}, *_methods(located, branch)]:
+            changed = locate(Trainer().unfitted(estimator, swap | method))
+            named = _checked(changed, named, branch, fit_params)
+    return {**branch, **found, **{name: Automatic() for name in named}}
+
+
+def _methods(located: Located, branch: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Return the dict's settings that may decide whether a model can stop early."""
+    names = (located.prefix + name for name in getattr(located.adapter, "method_names", ()))
+    lists = {name: branch[name] for name in names if isinstance(branch.get(name), list | tuple)}
+    return [{name: value} for name, values in lists.items() for value in values]
+
+
+def _own_stopping(
+    located: Located, branch: Mapping[str, Any], fit_params: Collection[str]
+) -> dict[str, Any]:
+    """Return the axes for a model that is set to stop early, and gets no validation rows.
+
+    It stops on each fold's, within the rounds that the user gave. The refit has nothing to stop by.
+    """
+    model, prefix, adapter, *_ = located
+    if not isinstance(adapter, RoundsAdapter) or not adapter.own_patience(model):
+        return {}
+    if located.obstacle(fit_params):
+        return {}
+    axes: dict[str, Any] = {prefix + name: [None] for name in adapter.own_patience(model)}
+    count, _ = _names(adapter, prefix, branch)
+    if not isinstance(branch.get(count), str):
+        most = model.get_params()[adapter.count_name] or USUAL_COUNT
+        axis = make_axis(count, branch.get(count, range(1, most + 1)), [0])
+        axes[count] = Automatic(axis if isinstance(axis, Choice) else None)
+    return axes
 
 
 def _checked(

@@ -11,7 +11,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
 from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import get_routing_for_object
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import has_fit_parameter, validate_data
 
 from skgwo.crossval import Data
 from skgwo.model_selection.estimators import _sklearn_others as others
@@ -49,6 +49,9 @@ class Located(NamedTuple):
     is_in_place: bool
     #: A wrapper that may give it another target than the search's, such as OneVsRestClassifier.
     retargeted_by: str | None
+    #: Whether something on the way to it transforms the target, or resamples the rows.
+    transforms_target: bool
+    resamples: bool
 
     def obstacle(self, fit_params: Collection[str]) -> str | None:
         """Return why its rounds or trees cannot be found, if they cannot."""
@@ -60,13 +63,18 @@ class Located(NamedTuple):
 
 
 def locate(model: Any) -> Located:
-    prefix, wrappers = "", []
+    prefix, outer = "", []
     while not (adapter := adapter_of(model)) and (inner := _inner(model)):
-        if not (hasattr(model, "steps") or isinstance(model, TransformedTargetRegressor)):
-            wrappers.append(model)
+        outer.append(model)
         prefix, model = f"{prefix}{inner[0]}__", inner[1]
+    transformers = [w for w in outer if isinstance(w, TransformedTargetRegressor)]
+    wrappers = [w for w in outer if not hasattr(w, "steps") and w not in transformers]
     others = (type(w).__name__ for w in wrappers if not isinstance(w, _KEEP_THE_TARGET))
-    return Located(model, prefix, adapter, not wrappers, next(others, None))
+    steps = (step for w in outer for _, step in getattr(w, "steps", ()))
+    resamples = any(hasattr(step, "fit_resample") for step in steps)
+    return Located(
+        model, prefix, adapter, not wrappers, next(others, None), bool(transformers), resamples
+    )
 
 
 def reach(model: Any, train: Data, test: Data | None = None) -> tuple[Any, Data, Data | None]:
@@ -80,8 +88,15 @@ def reach(model: Any, train: Data, test: Data | None = None) -> tuple[Any, Data,
             inner = model.regressor_
         else:
             inner = clone(inner)
+            if not has_fit_parameter(inner, "sample_weight"):  # the wrapper keeps them for itself
+                train = _unweighted(train)
+                test = test and _unweighted(test)
         model = inner
     return model, train, test
+
+
+def _unweighted(data: Data) -> Data:
+    return data._replace(params={n: v for n, v in data.params.items() if n != "sample_weight"})
 
 
 def adapter_of(model: Any) -> Adapter | None:

@@ -17,7 +17,7 @@ QUICK_RATE, _SLOWEST_RATE, _QUICKEST_RATE = 0.1, 0.01, 0.2
 # Beyond these, predicting gets slow for next to no gain.
 _MOST_ROUNDS, _MOST_TREES = 2000, 500
 # What an untuned model has.
-_USUAL_COUNT = 100
+USUAL_COUNT = 100
 # A forest is searched with as many trees as make this many rows in all, and at least the second
 # number. Rough guesses.
 _ROWS_IN_ALL_TREES, _FEWEST_TREES = 100_000, 20
@@ -88,6 +88,8 @@ class Rounds:
     n_rows: int
     #: The count that the user's model has.
     own_count: int | None
+    #: Its rounds without a gain before it stops, if the user has set those.
+    own_patience: int | None = None
 
     @property
     def stops_early(self) -> bool:
@@ -100,12 +102,12 @@ class Rounds:
     @property
     def trees_in_a_fold(self) -> int:
         few = _ROWS_IN_ALL_TREES / self.n_rows
-        return self._nearest(np.clip(few, _FEWEST_TREES, _USUAL_COUNT))
+        return self._nearest(np.clip(few, _FEWEST_TREES, USUAL_COUNT))
 
     @property
     def fewest(self) -> int:
         """The count that time alone never cuts, since with fewer the untuned model could win."""
-        return _USUAL_COUNT if self.stops_early else self._nearest(self.own_count or _USUAL_COUNT)
+        return USUAL_COUNT if self.stops_early else self._nearest(self.own_count or USUAL_COUNT)
 
     def fewest_in_refit(self, row: CandidateRecord, scale: Scale) -> int:
         """Return that count, or less if a row needs less at the quickest rate."""
@@ -167,4 +169,4 @@ class Rounds:
 
 def _mean_rounds(row: CandidateRecord) -> float:
     found = [best for fit in row.fits.values() if (best := RoundsMade.of(fit).best_rounds)]
-    return sum(found) / len(found) if found else _USUAL_COUNT
+    return sum(found) / len(found) if found else USUAL_COUNT

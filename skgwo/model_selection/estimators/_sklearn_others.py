@@ -8,11 +8,15 @@ from sklearn.base import is_classifier
 
 from skgwo.model_selection.estimators._adapter import Adapter, DataScale, Space, log_integers
 
+# Sparse text has a tiny variance, but so many columns that a penalty this many times the default
+# can still be the best.
+_STRONGER = 100
 
-def _around(centre: float, below: float, above: float, own: float) -> Any:
-    """Return a log range about a value that suits the data, widened to hold the model's own."""
+
+def _around(centre: float, below: float, above: float, *held: float) -> Any:
+    """Return a log range about a value that suits the data, widened to hold some others."""
     low, high = (float(f"{end:.1g}") for end in (centre / below, centre * above))
-    return loguniform(min(low, own), max(high, own))
+    return loguniform(min(low, *held), max(high, *held))
 
 
 class SVM(Adapter):
@@ -63,16 +67,18 @@ class LogisticRegression(Adapter):
     def space(self, model: Any, scale: Callable[[], DataScale]) -> Space:
         given = model.get_params()
         if "alpha" in given:  # from scikit-learn 1.10, in place of 1 / C
-            return {"alpha": _around(scale().variance, 1e3, 1e3, 1)}
+            return {"alpha": _around(scale().variance, 1e3, 1e3, 1, _STRONGER)}
         has_penalty = "C" in given and given.get("penalty", "l2") is not None
-        return {"C": _around(1 / scale().variance, 1e3, 1e3, 1)} if has_penalty else {}
+        return (
+            {"C": _around(1 / scale().variance, 1e3, 1e3, 1, 1 / _STRONGER)} if has_penalty else {}
+        )
 
 
 class Ridge(Adapter):
     classes = ("sklearn", "Ridge", "RidgeClassifier")
 
     def space(self, model: Any, scale: Callable[[], DataScale]) -> Space:
-        return {"alpha": _around(scale().variance, 1e3, 1e4, 1)}
+        return {"alpha": _around(scale().variance, 1e3, 1e4, 1, _STRONGER)}
 
 
 class ElasticNet(Adapter):

@@ -3,24 +3,28 @@
 import math
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 from scipy.stats import loguniform, uniform
 from sklearn.base import is_classifier
 
-from skgwo._compat.boosters import keep_rounds, stopped_by
+from skgwo._compat.boosters import judged_by, keep_rounds, stopped_by
 from skgwo._shared import Array
 from skgwo.crossval import Data
 from skgwo.model_selection.estimators._adapter import (
     Adapter,
+    CallbackAdapter,
     DataScale,
     RoundsAdapter,
     Space,
     Stopper,
     as_settings,
     log_integers,
+    weighted,
 )
+from skgwo.model_selection.estimators._class_weights import Weights
 
 
 class _Trees(Adapter):
@@ -35,8 +39,8 @@ class _Trees(Adapter):
         }
         n_columns, rule = scale().n_columns, given["max_features"]
         by_rule = {"sqrt": math.sqrt(n_columns), "log2": math.log2(n_columns), None: n_columns}
-        count = max(1, int(by_rule.get(rule) or rule * (n_columns if rule <= 1.0 else 1)))
-        count = rule if isinstance(rule, int) else count
+        count = by_rule[rule] if rule in by_rule else rule * n_columns
+        count = rule if isinstance(rule, int) else max(1, int(count))
         # A share is rounded down to whole columns, so the middle of its step stands for them.
         return own | {"max_features": (min(1.0, (count + 0.5) / n_columns), count)}
 
@@ -102,6 +106,9 @@ class HistGradientBoosting(_Trees, RoundsAdapter):
         finds_rounds = not self.is_set(model, "max_iter")
         return space | ({"early_stopping": [False]} if finds_rounds else {})
 
+    def class_weights(self, model: Any, labels: list[Any], counts: Array) -> Weights | None:
+        return super().class_weights(model, list(range(len(labels))), counts)  # it weights codes
+
     def shrink(self, model: Any, capacity: float) -> None:
         if model.max_leaf_nodes:
             model.set_params(max_leaf_nodes=max(2, round(model.max_leaf_nodes * capacity)))
@@ -110,14 +117,19 @@ class HistGradientBoosting(_Trees, RoundsAdapter):
         model.set_params(early_stopping=True, scoring="loss")
         validation = {}
         if self.fit_takes(model, "X_val"):  # before 1.7, it holds back training rows instead
-            weights = test.params.get("sample_weight")
+            codes = np.unique(train.y).searchsorted(test.y) if is_classifier(model) else test.y
+            weights = weighted(test._replace(y=codes), getattr(model, "class_weight", None))
             validation = {"X_val": test.X, "y_val": test.y, "sample_weight_val": weights}
-        with stopped_by(model, stopper.should_stop):
+        is_guided = stopper.guide and validation
+        with (
+            stopped_by(model, stopper.should_stop),
+            judged_by(model, stopper.loss_after) if is_guided else nullcontext(),
+        ):
             model.fit(*train.arguments, **train.params | validation)
         keep_rounds(model, stopper.best_rounds)
 
 
-class GradientBoosting(_Trees, RoundsAdapter):
+class GradientBoosting(_Trees, CallbackAdapter):
     classes = ("sklearn", "GradientBoostingClassifier", "GradientBoostingRegressor")
     starts = (
         {"max_depth": 5, "min_samples_leaf": 5, "max_features": 0.3, "subsample": 0.8},
@@ -135,10 +147,15 @@ class GradientBoosting(_Trees, RoundsAdapter):
         }
 
     def fit_with_validation(self, model: Any, train: Data, test: Data, stopper: Stopper) -> None:
-        losses, weights = _staged_losses(model, test), test.params.get("sample_weight")
+        stages = _staged_predictions(model, test.X)
 
         def monitor(index: int, *_: object) -> bool:
-            return stopper.should_stop(index + 1, np.average(next(losses), weights=weights))
+            predictions = next(stages)
+            if stopper.guide:
+                loss = stopper.loss_after(index + 1, lambda: predictions)
+            else:
+                loss = _own_loss(model, test, predictions)
+            return stopper.should_stop(index + 1, loss)
 
         model.set_params(n_iter_no_change=None)
         model.fit(*train.arguments, **train.params, monitor=monitor)
@@ -149,15 +166,18 @@ class GradientBoosting(_Trees, RoundsAdapter):
         model.set_params(n_estimators=stopper.n_rounds)
 
 
-def _staged_losses(model: Any, test: Data) -> Iterator[Array]:
-    """Yield each test row's loss after each round, while the model is still being fitted."""
+def _staged_predictions(model: Any, X: Any) -> Iterator[Array]:
+    """Yield the predictions after each round, while the model is still being fitted."""
+    yield from model.staged_predict_proba(X) if is_classifier(model) else model.staged_predict(X)
+
+
+def _own_loss(model: Any, test: Data, predictions: Array) -> float:
     y = np.ravel(test.y)
     if is_classifier(model):
-        rows, codes = np.arange(len(y)), model.classes_.searchsorted(y)
-        for probabilities in model.staged_predict_proba(test.X):
-            yield -np.log(np.maximum(probabilities[rows, codes], 1e-15))
+        of_truth = predictions[np.arange(len(y)), model.classes_.searchsorted(y)]
+        losses = -np.log(np.maximum(of_truth, 1e-15))
     else:
+        errors = y - predictions
         quantile = model.alpha if model.loss == "quantile" else 0.5
-        for predicted in model.staged_predict(test.X):
-            errors = y - predicted
-            yield errors**2 if model.loss == "squared_error" else errors * (quantile - (errors < 0))
+        losses = errors**2 if model.loss == "squared_error" else errors * (quantile - (errors < 0))
+    return float(np.average(losses, weights=test.params.get("sample_weight")))

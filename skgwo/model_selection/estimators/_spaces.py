@@ -9,19 +9,29 @@ from typing import Any
 import numpy as np
 from scipy import sparse, stats
 from sklearn.base import clone, is_classifier
+from sklearn.metrics import check_scoring
 
 from skgwo._compat.sklearn import count_rows, safe_split
-from skgwo.crossval import Data
+from skgwo.crossval import Data, Trainer
+from skgwo.model_selection._demands import Demands
 from skgwo.model_selection.estimators._adapter import DataScale, RoundsAdapter, Space, log_integers
+from skgwo.model_selection.estimators._class_weights import Weights
 from skgwo.model_selection.estimators._nesting import locate, reach
 from skgwo.model_selection.estimators._rounds import QUICK_RATE
 from skgwo.model_selection.space import definition
 
 # Enough rows to tell the data's scale to a few percent, and few enough to be quick.
 _ROWS_FOR_SCALE = 1000
+_WEIGHT_NAMES = (
+    "class_weight",
+    "class_weights",
+    "scale_pos_weight",
+    "is_unbalance",
+    "auto_class_weights",
+)
 
 
-def default_space(model: Any, X: Any = None, y: Any = None) -> dict[str, Any]:
+def default_space(model: Any, X: Any = None, y: Any = None, scoring: Any = None) -> dict[str, Any]:
     """Return the space that `GWOSearchCV` searches when it is given none.
 
     Parameters
@@ -35,6 +45,9 @@ def default_space(model: Any, X: Any = None, y: Any = None) -> dict[str, Any]:
         Some ranges follow the size and the scale of the data, such as an SVM's ``gamma``. To
         measure those, a pipeline's earlier steps are fitted on up to 1,000 rows. Without data,
         the ranges suit standardized columns.
+    scoring : str or callable, optional
+        The search's metric. One that judges predicted classes and is not plain accuracy, such as
+        "f1", adds the model's class weights. Their range follows the classes, so it needs ``y``.
 
     Returns
     -------
@@ -47,7 +60,8 @@ def default_space(model: Any, X: Any = None, y: Any = None) -> dict[str, Any]:
     Raises
     ------
     ValueError
-        If the model is none of those above, or has nothing left to tune.
+        If the model is none of those above, or has nothing left to tune, or if ``scoring`` needs
+        ``y``.
 
     Examples
     --------
@@ -57,17 +71,26 @@ def default_space(model: Any, X: Any = None, y: Any = None) -> dict[str, Any]:
     >>> sorted(space), space["n_estimators"]
     (['max_features', 'n_estimators'], 'auto')
     """
-    return KnownModel(model, Data(X, y, {})).space()
+    demands = Demands(None if scoring is None else check_scoring(model, scoring))
+    if y is None and is_classifier(model) and demands.cares_which_class_is_missed([0, 1], [0, 1]):
+        raise ValueError(
+            f"With scoring={scoring!r} the space has class weights, whose range follows the "
+            "classes. Pass X and y too."
+        )
+    return KnownModel(model, Data(X, y, {}), demands).space()
 
 
 class KnownModel:
     """What the adapters know about an estimator, under its full parameter names."""
 
-    def __init__(self, estimator: Any, data: Data) -> None:
-        self.estimator, self._fit_params = estimator, data.params
+    def __init__(self, estimator: Any, data: Data, demands: Demands) -> None:
+        self.estimator, self._data, self._demands = estimator, data, demands
         self._located = locate(estimator)
         self.model, self.prefix, self._adapter = self._located[:3]
         self._scale = cache(partial(_measure, estimator, data))
+
+    def with_steps(self, steps: dict[str, Any]) -> "KnownModel":
+        return KnownModel(Trainer().unfitted(self.estimator, steps), self._data, self._demands)
 
     def space(self) -> Space:
         """Return the built-in space, or say why there is none."""
@@ -87,6 +110,34 @@ class KnownModel:
     @property
     def stops_early(self) -> bool:
         return isinstance(self._adapter, RoundsAdapter) and self._adapter.stops_early
+
+    @cached_property
+    def patience_names(self) -> set[str]:
+        """The settings with which the model stops early, and so has no plain fit."""
+        if not isinstance(self._adapter, RoundsAdapter):
+            return set()
+        return set(self._prefixed(self._adapter.own_patience(self.model)))
+
+    @cached_property
+    def wants_class_weights(self) -> bool:
+        """Whether the metric would gain from weights that nothing has applied yet."""
+        X, y, _ = self._data
+        if not _n_classes(self.estimator, y) or not self._located.is_in_place:
+            return False  # such a wrapper has its own say in the decision
+        given = self.model.get_params() if hasattr(self.model, "get_params") else {}
+        if self._located.resamples or any(given.get(name) for name in _WEIGHT_NAMES):
+            return False
+        y = np.ravel(y)
+        return self._demands.cares_which_class_is_missed(y if X is None else X, y)
+
+    @cached_property
+    def class_weights(self) -> Weights | None:
+        """The class weights of the built-in space, under their full name."""
+        if self._adapter is None or not self.wants_class_weights:
+            return None
+        labels, counts = np.unique(np.ravel(self._data.y), return_counts=True)
+        weights = self._adapter.class_weights(self.model, labels.tolist(), counts)
+        return weights._replace(name=self.prefix + weights.name) if weights else None
 
     def is_built_in(self, dicts: Sequence[Any]) -> bool:
         """Tell whether a space is the built-in one, as `default_space` returned it."""
@@ -112,11 +163,12 @@ class KnownModel:
         adapter = self._adapter
         if adapter is None:
             return []
+        shared = {}
         if isinstance(adapter, RoundsAdapter) and adapter.rate_name:
-            return [
-                self._prefixed({adapter.rate_name: QUICK_RATE} | s) for s in ({}, *adapter.starts)
-            ]
-        return [self._prefixed(start) for start in adapter.starts]
+            shared[self.prefix + adapter.rate_name] = QUICK_RATE
+        if self.class_weights:
+            shared[self.class_weights.name] = self.class_weights.first
+        return [shared | self._prefixed(start) for start in ({}, *adapter.starts)]
 
     @cached_property
     def _built_in(self) -> Space:
@@ -129,33 +181,14 @@ class KnownModel:
         space = adapter.space(model, scale)
         if isinstance(adapter, RoundsAdapter):
             space = (
-                _rounds_and_rate(adapter, model, self._located.obstacle(self._fit_params)) | space
+                _rounds_and_rate(adapter, model, self._located.obstacle(self._data.params)) | space
             )
-        return self._prefixed({name: space[name] for name in adapter.left_alone(model, space)})
+        space = self._prefixed({name: space[name] for name in adapter.left_alone(model, space)})
+        weights = self.class_weights
+        return space | ({weights.name: weights.values} if weights else {})
 
     def _prefixed(self, by_name: dict[str, Any]) -> dict[str, Any]:
         return {self.prefix + name: value for name, value in by_name.items()}
-
-
-def space_to_json(space: Space) -> dict[str, Any]:
-    """Return a built-in space as plain data, so that a checkpoint outlives a change to it."""
-    return {
-        name: {values.dist.name: values.args} if hasattr(values, "dist") else values
-        for name, values in space.items()
-    }
-
-
-def space_from_json(stored: dict[str, Any]) -> Space:
-    """Undo `space_to_json`."""
-    families = {"loguniform": stats.loguniform, "uniform": stats.uniform}
-    space = dict(stored)
-    for name, values in stored.items():
-        if isinstance(values, dict):
-            [(family, arguments)] = values.items()
-            space[name] = families[family](*arguments)
-        elif isinstance(values, list):
-            space[name] = [tuple(value) if isinstance(value, list) else value for value in values]
-    return space
 
 
 def _rounds_and_rate(adapter: RoundsAdapter, model: Any, obstacle: str | None) -> Space:
@@ -171,7 +204,7 @@ def _measure(estimator: Any, data: Data) -> DataScale:
     if data.X is None:
         return DataScale()
     n_rows = count_rows(data.X)
-    scale = DataScale(n_rows, class_counts=_class_counts(estimator, data.y))
+    scale = DataScale(n_rows, n_classes=_n_classes(estimator, data.y))
     rows = np.sort(np.random.RandomState(0).permutation(n_rows)[:_ROWS_FOR_SCALE])
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -194,7 +227,8 @@ def _measure(estimator: Any, data: Data) -> DataScale:
         return scale
 
 
-def _class_counts(estimator: Any, y: Any) -> tuple[int, ...]:
+def _n_classes(estimator: Any, y: Any) -> int:
+    """Return the classes of a classifier with one target, and else 0."""
     if y is None or not is_classifier(estimator) or np.shape(y)[1:] not in ((), (1,)):
-        return ()
-    return tuple(np.unique(np.asarray(y), return_counts=True)[1].tolist())
+        return 0
+    return len(np.unique(np.ravel(y)))

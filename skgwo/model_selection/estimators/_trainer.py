@@ -10,6 +10,7 @@ from sklearn.base import clone, is_classifier
 
 from skgwo._compat.sklearn import safe_indexing
 from skgwo.crossval import Data, FitTask, Trained
+from skgwo.model_selection._demands import Demands
 from skgwo.model_selection.estimators._adapter import RoundsAdapter, Stopper
 from skgwo.model_selection.estimators._nesting import locate, reach
 from skgwo.model_selection.estimators._rounds import LEAVES_POWER, QUICK_RATE, Rounds, RoundsMade
@@ -26,6 +27,7 @@ class RoundsTrainer(ThreadSharingTrainer):
 
     estimator: Any
     n_rows: int
+    demands: Demands
     #: Each name whose value is found, with the user's range for it, if any.
     allowed: dict[str, Sequence[int] | None]
     _rounds_by_kind: dict[Hashable, Rounds | None] = field(default_factory=dict)
@@ -66,7 +68,7 @@ class RoundsTrainer(ThreadSharingTrainer):
         return Trained(model, RoundsMade(n_trees, n_trees)._asdict())
 
     def _rounds(self, model: Any, found: list[str]) -> Rounds | None:
-        inner, prefix, adapter, is_in_place, _ = locate(model)
+        inner, prefix, adapter, is_in_place, *_ = locate(model)
         if not isinstance(adapter, RoundsAdapter):
             return None
         name = next((name for name in adapter.count_names(prefix) if name in found), None)
@@ -81,6 +83,7 @@ class RoundsTrainer(ThreadSharingTrainer):
             is_in_place and adapter.can_stop_in_time(inner),
             self.n_rows,
             model.get_params().get(name),
+            max(adapter.own_patience(inner).values(), default=None),
         )
 
     def _stop_early(
@@ -93,8 +96,12 @@ class RoundsTrainer(ThreadSharingTrainer):
         inner, fitted, validation = reach(model, train, test)
         assert validation is not None
         rate = inner.get_params().get(adapter.rate_name) or QUICK_RATE
-        stopper.patience = int(np.clip(_PATIENCE / rate, *_PATIENCE_LIMITS))
-        adapter.fit_with_validation(inner, fitted, _scorable(inner, fitted, validation), stopper)
+        stopper.patience = rounds.own_patience or int(np.clip(_PATIENCE / rate, *_PATIENCE_LIMITS))
+        validation = _scorable(inner, fitted, validation)
+        if not locate(model).transforms_target:  # or the metric would see another scale
+            classes = np.unique(fitted.y) if is_classifier(inner) else np.empty(0)
+            stopper.guide = self.demands.guide(validation, classes)
+        adapter.fit_with_validation(inner, fitted, validation, stopper)
         best = max(stopper.best_rounds, rounds.counts[0])
         if not locate(model).is_in_place or best > stopper.best_rounds:
             # The wrapper, or the user's range, needs a fit with the count that is now known.

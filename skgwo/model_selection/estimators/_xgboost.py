@@ -2,19 +2,25 @@
 
 import math
 from collections.abc import Callable, Collection
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any, ClassVar, TypeAlias
 
+import numpy as np
 from scipy.stats import loguniform, uniform
+from sklearn.base import is_classifier
 
+from skgwo._shared import Array
 from skgwo.crossval import Data
 from skgwo.model_selection.estimators._adapter import (
+    CallbackAdapter,
     DataScale,
-    RoundsAdapter,
     Space,
     Stopper,
+    as_columns,
     as_settings,
     weighted,
 )
+from skgwo.model_selection.estimators._class_weights import Weights, weight_of_second_class
 
 # What None stands for, by XGBoost's page on its parameters.
 _DEFAULTS = {
@@ -30,9 +36,13 @@ _DEFAULTS = {
         ("colsample_bylevel", "colsample_bynode", "colsample_bytree", "subsample"), 1.0
     ),
 }
+_WITH_PROBABILITIES = ("binary:logistic", "reg:logistic", "multi:softprob")
+
+#: Gets the booster, its rounds so far and the history of its metrics.
+_Loss: TypeAlias = Callable[[Any, int, Any], float | None]
 
 
-class XGBoost(RoundsAdapter):
+class XGBoost(CallbackAdapter):
     classes = ("xgboost", "XGBClassifier", "XGBRegressor")
     starts = as_settings(
         ("max_depth", "min_child_weight", "colsample_bytree", "subsample", "reg_lambda"),
@@ -48,13 +58,13 @@ class XGBoost(RoundsAdapter):
     }
     method_names = ("booster",)
     needed_params = ("eval_set", "sample_weight_eval_set", "verbose")
-    own_stopping = ("early_stopping_rounds",)
+    patience_names = ("early_stopping_rounds",)
     clashing_params = ("eval_set", "base_margin", "xgb_model")
 
     def space(self, model: Any, scale: Callable[[], DataScale]) -> Space:
         if model.booster == "gblinear":
             return {"reg_lambda": loguniform(1e-5, 10), "reg_alpha": loguniform(1e-5, 1)}
-        return {
+        space = {
             "max_depth": list(range(2, 13)),
             "min_child_weight": loguniform(0.03, 100),
             "colsample_bytree": uniform(0.3, 0.7),
@@ -62,6 +72,15 @@ class XGBoost(RoundsAdapter):
             "subsample": uniform(0.5, 0.5),
             "reg_lambda": loguniform(1e-2, 100),
         }
+        if model.tree_method == "exact":  # which refuses it
+            del space["colsample_bynode"]
+        return space
+
+    def class_weights(self, model: Any, labels: list[Any], counts: Array) -> Weights | None:
+        is_weighted = self.is_set(model, "scale_pos_weight")
+        if len(labels) > 2 or model.objective != "binary:logistic" or is_weighted:
+            return None
+        return weight_of_second_class("scale_pos_weight", counts)
 
     def own_values(self, model: Any, scale: Callable[[], DataScale]) -> dict[str, tuple[Any, ...]]:
         given = model.get_params()
@@ -79,26 +98,51 @@ class XGBoost(RoundsAdapter):
             model.set_params(max_depth=max(1, round(depth + math.log2(capacity))))
 
     def fit_with_validation(self, model: Any, train: Data, test: Data, stopper: Stopper) -> None:
-        weights = weighted(test, {1: model.scale_pos_weight} if model.scale_pos_weight else None)
-        validation = {"eval_set": [(test.X, test.y)], "sample_weight_eval_set": [weights]}
-        # Its own rule knows whether a metric rises or falls, and predict() follows it.
-        model.set_params(early_stopping_rounds=int(stopper.patience))
-        params = {"verbose": False} | train.params | validation
-        self._fit(model, train._replace(params=params), stopper)
-        stopper.best_rounds = getattr(model, "best_iteration", 0) + 1
+        model.set_params(eval_metric=None)
+        has_votes = callable(model.objective) or model.objective in _WITH_PROBABILITIES
+        if stopper.guide and (has_votes or not is_classifier(model)):
+            loss = _guided_loss(model, test, stopper)
+        else:
+            by_class = {1: model.scale_pos_weight} if model.scale_pos_weight else None
+            params = {"eval_set": [(test.X, test.y)], "verbose": False}
+            params["sample_weight_eval_set"] = [weighted(test, by_class)]
+            train, loss = train._replace(params=train.params | params), _own_loss
+        self._fit(model, train, stopper, loss)
+        model.get_booster().best_iteration = stopper.best_rounds - 1  # predict() follows it
 
     def fit_in_time(self, model: Any, data: Data, stopper: Stopper) -> None:
-        self._fit(model, data, stopper)
+        self._fit(model, data, stopper, lambda *_: None)
         model.n_estimators = stopper.n_rounds
 
-    def _fit(self, model: Any, data: Data, stopper: Stopper) -> None:
+    def _fit(self, model: Any, data: Data, stopper: Stopper, loss: _Loss) -> None:
         from xgboost.callback import TrainingCallback
 
         class Stop(TrainingCallback):
             def after_iteration(self, model: Any, epoch: int, evals_log: Any) -> bool:
-                return stopper.should_stop(epoch + 1)
+                return stopper.should_stop(epoch + 1, loss(model, epoch + 1, evals_log))
 
         own = model.callbacks
         model.callbacks = [*(own or ()), Stop()]
         data.fit(model)
         model.callbacks = own
+
+
+def _own_loss(booster: Any, n_rounds: int, history: Any) -> float | None:
+    """Return the default metric of the objective, which it has just computed if it has one."""
+    latest = (losses[-1] for by_metric in history.values() for losses in by_metric.values())
+    return next(latest, None)
+
+
+def _guided_loss(model: Any, test: Data, stopper: Stopper) -> _Loss:
+    from xgboost import DMatrix
+
+    names = ("missing", "enable_categorical", "feature_types")
+    X = np.asarray(test.X) if isinstance(test.X, list) else test.X
+    rows = DMatrix(X, nthread=model.n_jobs, **{name: getattr(model, name) for name in names})
+
+    def loss(booster: Any, n_rounds: int, history: Any) -> float:
+        # It remembers its predictions for these rows, and adds only the new trees.
+        predict = partial(booster.predict, rows, validate_features=False)
+        return stopper.loss_after(n_rounds, lambda: as_columns(predict(), model))
+
+    return loss

@@ -5,6 +5,7 @@ from skgwo.model_selection.space._axes import (
     Automatic,
     Axis,
     Choice,
+    Graded,
     explicit,
     identity,
     make_axis,

@@ -49,7 +49,7 @@ def identity(value: Any) -> Hashable:
         return type(value).__name__, repr(value)
     if isinstance(value, np.ndarray):
         return "array", identity(value.tolist())
-    if type(value) in (list, tuple):
+    if type(value) in (list, tuple, Graded):
         return type(value).__name__, tuple(map(identity, value))
     if type(value) is dict:
         return "dict", frozenset((identity(k), identity(v)) for k, v in value.items())
@@ -160,6 +160,21 @@ class Choice(Axis):
             return indicators * math.sqrt(0.5)  # two labels lie 1 apart
         along = self._centres[np.minimum(cells, n_numbers - 1)]
         return np.column_stack([along, indicators * 0.5])
+
+
+class Graded(list[Any]):
+    """A list of values that are no numbers, but in which neighbours are alike."""
+
+
+class _Grades(Choice):
+    """A `Graded` list, which is searched in its order."""
+
+    def __init__(self, given: Graded) -> None:
+        super().__init__(given)
+        self.ordered = True
+
+    def features(self, unit: Array) -> Array:
+        return self.snap(unit)[:, None]
 
 
 def _look_alike(held: Any, value: Any) -> bool:
@@ -300,6 +315,8 @@ def make_axis(name: str, given: Any, seed: Sequence[int]) -> Axis:
         )
     if isinstance(given, range) and given[_MAX_TABULATED:]:
         return LongRange(given)
+    if isinstance(given, Graded) and given:
+        return _Grades(given)
     values = list(given)
     if not values:
         raise ValueError(f"Parameter {name!r} has an empty list. Give it at least one value.")

@@ -12,7 +12,7 @@ from skgwo._compat.sklearn import declares_valid
 from skgwo._shared import Array
 from skgwo.crossval import Results
 from skgwo.model_selection.space._axes import identity
-from skgwo.model_selection.summary._candidates import Candidates
+from skgwo.model_selection.summary._candidates import Candidates, facts_of
 from skgwo.model_selection.summary._importances import Scale, ScoreModel
 from skgwo.model_selection.summary._ranges import Range, is_number
 from skgwo.model_selection.summary._wording import (
@@ -141,6 +141,35 @@ def prefer_faster(table: Candidates, best: int) -> Iterator[str]:
         yield (
             f"row {row} is within noise of the best, and predicts "
             f"{seconds[best] / seconds[row]:.0f} times faster: {setting_text(changed)}."
+        )
+
+
+def mind_the_speed(search: Any, table: Candidates, best: int) -> Iterator[str]:
+    """Say so if the winner predicts several times slower than the untuned model."""
+    facts, seconds = facts_of(search), table.columns["mean_score_time"]
+    own = facts.own_index
+    if own is None or table.sizes[own] != table.sizes[best] or not seconds[own]:
+        return
+    slowdown = seconds[best] / seconds[own]
+    if facts.found_counts and (found := facts.found_counts[best]):
+        name, in_folds = found
+        in_refit = getattr(search, "best_params_", {}).get(name, in_folds)
+        untuned = table.params[own].get(name) or search.estimator.get_params().get(name) or in_refit
+        # Part of a fold's time is fixed, which would make few rounds look slow.
+        slowdown = min(slowdown * in_refit / in_folds, max(1, slowdown) * in_refit / untuned)
+    if slowdown >= _TIMES_FASTER and slowdown * seconds[own] >= _LEAST_SECONDS:
+        yield (
+            f"the winner predicts roughly {slowdown:.0f} times slower than the untuned model. If "
+            "that matters, narrow the ranges of what makes it slow, such as its rounds."
+        )
+
+
+def move_the_threshold(lacks_weights: bool) -> Iterator[str]:
+    """Name the other remedy for a model that cannot weight its classes."""
+    if lacks_weights:
+        yield (
+            "this metric depends on the decision threshold, and the model has no class weights to "
+            "move it. Wrap best_estimator_ in TunedThresholdClassifierCV, with the same scoring."
         )
 
 

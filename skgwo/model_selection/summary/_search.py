@@ -62,7 +62,7 @@ def report_search(search: Any) -> Report:
     best = int(getattr(search, "best_index_", [*table.ranking, 0][0]))
     if table.complete[best]:
         lines = [*_result_lines(search, table, best), *_ensemble_lines(search, table)]
-        faster = list(advice.prefer_faster(table, best))
+        faster = [*advice.mind_the_speed(search, table, best), *advice.prefer_faster(table, best)]
     else:
         lines, faster = [("Best", "none: the best row lacks a score on some fold.")], []
     facts = facts_of(search)
@@ -75,6 +75,7 @@ def report_search(search: Any) -> Report:
     tips = [
         *advice.widen_ranges(model, search),
         *faster,
+        *advice.move_the_threshold(facts.lacks_weights),
         *advice.use_the_time(search, table, fit_seconds if seconds is None else seconds),
         *advice.go_beyond_checkpoint(search, table, facts.n_resumed),
         *advice.avoid_failures(table, facts.commonest_error),
@@ -109,6 +110,12 @@ def _result_lines(search: Any, table: Candidates, best: int) -> Iterator[tuple[s
     yield "Score", score
     if gain := _gain_text(search, table, best):
         yield "Gain", gain
+    if facts.weights_name and params.get(facts.weights_name) not in (None, 1, "None"):
+        yield (
+            "Note",
+            f"{facts.weights_name} was tuned for this metric, so the model's probabilities are no "
+            "longer calibrated.",
+        )
 
 
 def _folds_text(facts: SearchFacts, size: int) -> str:

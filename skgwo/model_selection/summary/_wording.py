@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from skgwo._shared import Array
+from skgwo.model_selection._demands import default_metric
 from skgwo.model_selection.summary._candidates import Candidates, standard_error
 from skgwo.model_selection.summary._ranges import is_number
 
@@ -57,6 +58,8 @@ def mean_text(folds: Array, sign: str = "") -> str:
 def score_text(fitted: Any, table: Candidates, row: int) -> str:
     """Return a row's score, with its metric and what its ± means."""
     metric = fitted.scoring if isinstance(fitted.scoring, str) else table.metric
+    if fitted.scoring is None:
+        metric = default_metric(fitted.estimator) or metric
     text = f"{'' if metric == 'score' else metric} {mean_text(table.folds[row])}".lstrip()
     if (n_folds := table.folds.shape[1]) == 1:
         return f"{text} on a single fold, which gives no estimate of its uncertainty."

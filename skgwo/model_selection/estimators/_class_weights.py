@@ -1,0 +1,45 @@
+"""Class weights, which move a classifier's decision towards its rare classes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.stats import loguniform
+
+from skgwo._shared import Array
+from skgwo.model_selection.space import Graded
+
+# A class's weight is its frequency to the power -p. At 1, all classes count alike.
+_POWERS = np.linspace(0.1, 1.2, 12)
+# F1 on six data sets with a rare class was best at about this power.
+_FIRST_POWER = 0.6
+# The weight of one class against another may go this factor beyond those two ends.
+_MARGIN = 1.5
+
+
+class Weights(NamedTuple):
+    """The parameter that weights the classes, its values, and the one to try first."""
+
+    name: str
+    values: Any
+    first: Any
+
+
+def weight_of_second_class(name: str, counts: Array) -> Weights:
+    ratio = float(counts[0] / counts[1])
+    low, high = min(1.0, ratio) / _MARGIN, max(1.0, ratio) * _MARGIN
+    values = loguniform(_rounded(low), _rounded(high))
+    return Weights(name, values, _rounded(ratio**_FIRST_POWER))
+
+
+def weights_by_class(name: str, labels: list[Any], counts: Array) -> Weights:
+    """Offer dicts from no weights to strong ones. The rows' mean weight stays 1."""
+
+    def at(power: float) -> dict[Any, float]:
+        weights = counts**-power / np.average(counts**-power, weights=counts)
+        return dict(zip(labels, map(_rounded, weights), strict=True))
+
+    return Weights(name, Graded([None, *map(at, _POWERS)]), at(_FIRST_POWER))
+
+
+def _rounded(number: float) -> float:
+    return float(f"{number:.3g}")
