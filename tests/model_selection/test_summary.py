@@ -234,8 +234,8 @@ def test_a_real_search_says_what_it_found(capsys):
     text = said(search.fit(X, y))
     assert not capsys.readouterr().out
     assert f"Best: alpha=1 (row {search.best_index_} of cv_results_)" in text
-    for label, folds in (("Score", own), ("Gain", gaps)):
-        shown = re.search(rf"{label}: (\S+) ± (\S+)", text).groups()
+    for label, folds in (("Score: R²", own), ("Gain:", gaps)):
+        shown = re.search(rf"{label} (\S+) ± (\S+)", text).groups()
         assert list(map(float, shown)) == pytest.approx([folds.mean(), sem(folds)], rel=0.05)
     for phrase in ("12 fits of 4 candidates", "widen alpha downwards", "Set n_iter=None"):
         assert phrase in text
