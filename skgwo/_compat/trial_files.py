@@ -1,6 +1,9 @@
-"""What lets the benchmark runner know a strategy in a file that release 0.2.0 wrote."""
+"""What lets the benchmark runner know a solver in a file that an earlier release wrote."""
 
 import re
+
+#: The presets that release 0.3.0 had changed, without saying so in its files.
+EDITIONS_OF_0_3 = {"adaptive": 2, "auto": 2, "egwo": 2, "regwo": 2}
 
 
 def as_released(description: str) -> str:

@@ -20,6 +20,7 @@ from skgwo._shared import Array
 from skgwo.benchmarks._csv.format import digests_in
 from skgwo.benchmarks._csv.records import Record
 from skgwo.benchmarks._csv.resuming import TrialFile
+from skgwo.benchmarks._editions import EDITIONS
 from skgwo.benchmarks._rivals import RIVALS, Rival
 from skgwo.benchmarks._solvers import Cell, Runnable
 from skgwo.benchmarks._trial import Trial
@@ -117,13 +118,14 @@ def _subjects(cell: Cell, record: Record) -> set[object]:
 
 def _solver_change(label: str, definition: Definition, records: list[Record]) -> str | None:
     for record in records:
-        if record.origin.definition.split()[:1] not in ([], [definition.kind]):
+        is_other_kind = record.origin.definition.split()[:1] not in ([], [definition.kind])
+        if is_other_kind or "steps" in definition.changed_since(record):
             raise ValueError(
                 f"{record.place} holds another solver, or other arguments, under the name "
                 f"{label!r}. Give the new one another name, or delete the old one's rows."
             )
     for record in records:
-        if "solver" in definition.changed_since(record):
+        if {"solver", "edition"}.intersection(definition.changed_since(record)):
             return (
                 f"The code of {label!r} has changed, or a value that it holds, since "
                 f"{record.place} was run"
@@ -179,9 +181,13 @@ def _kind(solver: Runnable) -> str:
 
 
 def _digest_solver(solver: Runnable) -> dict[str, str]:
-    if isinstance(solver, str | Rival):
+    if isinstance(solver, Rival):
         return {}
-    return _digests({"solver": (solver, list(_own_methods(solver, set())))})
+    if isinstance(solver, str):
+        return {"edition": str(EDITIONS.get(solver, 1))}
+    digests = _digests({"solver": (solver, list(_own_methods(solver, set())))})
+    # The word for a strategy leaves out what release 0.2.0 lacked.
+    return digests | ({"steps": _checksum(repr(solver))} if isinstance(solver, Strategy) else {})
 
 
 def _digest_problem(problem: Problem) -> dict[str, str]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from skgwo.benchmarks._csv.format import digests_in, fold
 from skgwo.benchmarks._csv.records import Record, is_cut_short, marks_of, read_record
 from skgwo.benchmarks._csv.tables import decode, find_tables
+from skgwo.benchmarks._editions import edition_in
 from skgwo.benchmarks._trial import Setting, Trial
 
 
@@ -45,9 +46,9 @@ class _Pool:
             words = None if solver == new.trial.solver else 1
             if ours.budget.split()[:words] != theirs.budget.split()[:words]:
                 return f"was run with {ours.budget}, but {old.place} with {theirs.budget}"
-            if words is None and ours.definition.split()[:1] != theirs.definition.split()[:1]:
-                return f"has another solver under the name {solver!r} than {old.place} has"
-            if len({digests_in(o.definition).get("bounds") for o in (ours, theirs)} - {None}) > 1:
+            if words is None and (change := _other_solver(ours.definition, theirs.definition)):
+                return f"has {change} under the name {solver!r} than {old.place} has"
+            if _differ_in("bounds", ours.definition, theirs.definition):
                 return f"has other bounds, integers or constraints than {old.place} has"
         for old in self._same_run(new):
             if not _same_result(old.trial, new.trial):
@@ -115,6 +116,19 @@ def _place(batch: dict[int, Record], pools: list[_Pool]) -> dict[int, Record]:
         for row, record in batch.items()
         if pool.add(record)
     }
+
+
+def _other_solver(ours: str, theirs: str) -> str | None:
+    """Say how the solvers of two definitions differ, if both are known and they do."""
+    if not (ours and theirs):
+        return None
+    if ours.split()[0] != theirs.split()[0] or _differ_in("steps", ours, theirs):
+        return "another solver"
+    return "another edition of the preset" if edition_in(ours) != edition_in(theirs) else None
+
+
+def _differ_in(part: str, ours: str, theirs: str) -> bool:
+    return len({digests_in(ours).get(part), digests_in(theirs).get(part)} - {None}) > 1
 
 
 def _same_result(old: Trial, new: Trial) -> bool:

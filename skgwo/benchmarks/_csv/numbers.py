@@ -35,13 +35,18 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     return {mark for found in map(readings, cells) if len(found) == 1 for mark in found}
 
 
-def read_float(text: str, marks: set[str], exact: float | None = None) -> float:
-    """Read a number, given the table's decimal marks and any ``exact`` value known for it."""
+def read_float(
+    text: str, marks: set[str], exact: float | None = None, is_sure: bool = False
+) -> float:
+    """Read a number, given the table's decimal marks and any ``exact`` value known for it.
+
+    Unless that value ``is_sure``, a number that is spelt as we write it stands as it is.
+    """
     found = readings(text)
     if not found:
         raise ValueError("it is not a number")
     if exact is not None and any(_is_rounding(number, exact) for number in found.values()):
-        untouched = "." in found and text == repr(float(found["."]))
+        untouched = not is_sure and "." in found and text == repr(float(found["."]))
         return float(text) if untouched and _is_rounding(found["."], exact) else exact
     if len(set(map(str, found.values()))) == 1:
         return float(next(iter(found.values())))

@@ -73,21 +73,22 @@ def read_record(row: Row, marks: set[str]) -> Record:
     nfev = read("nfev", read_count, marks)
     if nfev < last_count:  # then a mark in it separates thousands, whatever the other cells use
         nfev = max(read("nfev", read_count, {mark}) for mark in ".,")
+    seed = optional("seed", _seed, marks) or ""
     trial = Trial(
         problem=read("problem", name),
         solver=read("solver", name),
         run=read("run", read_count, marks),
         dim=read("dim", read_count, marks),
         f_min=read("f_min", read_float, marks),
-        # A spreadsheet rounds this cell, but leaves the history's digits alone.
-        fun=read("fun", read_float, marks, last_value),
+        # A spreadsheet rounds this cell, but leaves the history's digits alone. In a row of the
+        # runner's, which has a seed, the two were equal.
+        fun=read("fun", read_float, marks, last_value, bool(seed)),
         nfev=nfev,
         history=history,
         shift=optional("shift", read_count, marks),
         x=optional("x", _point),
         seconds=optional("seconds", read_float, marks),
     )
-    seed = optional("seed", _seed, marks) or ""
     budget, definition = (fold(row.cells.get(name, "")) for name in ("budget", "definition"))
     return Record(trial, Origin(budget, seed, definition), version, row.place)
 

@@ -1,0 +1,16 @@
+"""Which reading of a preset made a saved trial, so that two readings are never pooled unnoticed."""
+
+from skgwo._compat.trial_files import EDITIONS_OF_0_3
+from skgwo.benchmarks._csv.format import digests_in
+
+#: The presets that are past their first edition. A preset gets the next number when its seeded
+#: results change, which tests/benchmarks/test_editions.py notices.
+EDITIONS = {"adaptive": 2, "auto": 2, "egwo": 2, "regwo": 2}
+
+
+def edition_in(definition: str) -> str:
+    """Return the edition that a saved definition names, or that its release had."""
+    words = digests_in(definition)
+    if not words:  # release 0.2.0 wrote none
+        return "1"
+    return words.get("edition", str(EDITIONS_OF_0_3.get(definition.split()[0], 1)))
