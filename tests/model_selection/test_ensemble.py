@@ -491,3 +491,14 @@ def test_stored_probabilities_keep_their_order_and_their_logarithms(n_classes, s
 def test_ten_classes_on_ten_thousand_rows_take_a_quarter_of_a_megabyte():
     held_out, _ = stored_and_read(np.random.default_rng(0).dirichlet(np.ones(10), 10_000))
     assert sum(map(len, held_out)) < 260_000
+
+
+def test_it_has_probabilities_if_any_candidate_has_whichever_are_chosen():
+    X, y = make_classification(200, 8, n_informative=5, n_classes=3, random_state=0)
+    models = [SVC(), LogisticRegression()]
+    fitted = GWOSearchCV(
+        Pipeline([("model", SVC())]), {"model": models}, n_iter=2, cv=3, ensemble_size=4
+    )
+    assert fitted.fit(X, y).cv_results_["ensemble_weight"][fitted.best_index_] == 1
+    assert fitted.best_params_["model"] is models[0]
+    assert_array_equal(fitted.predict_proba(X).argmax(axis=1), fitted.best_estimator_.predict(X))

@@ -38,6 +38,8 @@ class Assembler:
     classes: Array
     fallback: str
     needs_margins: bool
+    #: Whether any candidate has probabilities. The ensemble then has, whichever were chosen.
+    has_probabilities: bool = False
 
     def needs_codes(self, models: list[Any]) -> bool:
         """Tell whether these models must be fitted on codes, as a hard vote's are."""
@@ -58,13 +60,17 @@ class Assembler:
             members = [(name, self._for_codes(model)) for name, model in members]
             ensemble = VotingClassifier(members, weights=weights, voting="soft")
         else:
-            ensemble = WeightedVote(members, weights, self.fallback, by_label)
+            ensemble = WeightedVote(
+                members, weights, self.fallback, by_label, self.has_probabilities
+            )
         if isinstance(ensemble, VotingClassifier):
             ensemble.le_ = LabelEncoder().fit(classes)
         ensemble.classes_ = classes
         return set_members(ensemble, fitted)
 
     def _votes_hard(self, models: list[Any]) -> bool:
+        if self.has_probabilities:
+            return False
         return all(kind_of(m, self.fallback) == LABELS and not self._naming(m) for m in models)
 
     def _votes_soft(self, models: list[Any], classes: Array) -> bool:

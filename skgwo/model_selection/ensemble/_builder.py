@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NoReturn
 
@@ -29,7 +30,7 @@ from skgwo.model_selection.ensemble._choice import MemberSelection
 from skgwo.model_selection.ensemble._held_out import HeldOutPredictor
 from skgwo.model_selection.ensemble._refit import refit_members
 from skgwo.model_selection.ensemble._scorer import OutOfFoldScorer, try_metric
-from skgwo.model_selection.ensemble._votes import LABELS, MARGINS, VALUES, final_step
+from skgwo.model_selection.ensemble._votes import LABELS, MARGINS, PROBABILITIES, VALUES, final_step
 from skgwo.runs import Workers
 
 # The candidates whose predictions stay in memory.
@@ -119,7 +120,8 @@ class EnsembleBuilder:
             for place, _ in counts.most_common()
         }
         models = [fitter.trainer.unfitted(fitter.estimator, p.params) for p in plans.values()]
-        on_codes = self._assembler.needs_codes(models)
+        assembler = replace(self._assembler, has_probabilities=self._has_probabilities)
+        on_codes = assembler.needs_codes(models)
         if not on_codes and np.ndim(fitter.data.y) == 1:
             del plans[0]  # best_estimator_ serves
         codes = self.predictor.classes if on_codes else None
@@ -134,7 +136,7 @@ class EnsembleBuilder:
 
         weights = {pool[place]: counts[place] / counts.total() for place in sorted(counts)}
         names = {row: f"row_{rows.index(row)}" for row in weights}
-        ensemble = self._assembler.assemble(
+        ensemble = assembler.assemble(
             {names[pool[place]]: fitted[place] for place in sorted(counts)},
             list(weights.values()),
             [names[row] for row in weights if self._has_own_rule(row)],
@@ -193,6 +195,11 @@ class EnsembleBuilder:
         if self._methods == {"predict"} or not any(own_rules):
             return for_predict
         return np.concatenate([[read(row, False) for row in pool], for_predict], axis=2)
+
+    @property
+    def _has_probabilities(self) -> bool:
+        kept = (fit.held_out for row in self._kept for fit in row.fits.values())
+        return any(held_out and held_out[0] == PROBABILITIES for held_out in kept)
 
     @property
     def _metric(self) -> str | None:

@@ -80,10 +80,13 @@ class WeightedVote(ClassifierMixin, BaseEstimator):
     by_label : sequence of str, default=()
         The members that do not always predict their most probable class. In `predict`, each
         of them votes for the class that it does predict.
+    has_probabilities : bool, default=False
+        Whether to offer `predict_proba` even if no member has it.
     """
 
     # A pickle of 0.2.0 keeps its decision function, on which a user may have set a threshold.
     _is_of_0_2 = False
+    has_probabilities = False  # which pickles of 0.3.0 lack
 
     def __init__(
         self,
@@ -91,9 +94,11 @@ class WeightedVote(ClassifierMixin, BaseEstimator):
         weights: Sequence[float],
         fallback: str,
         by_label: Sequence[str] = (),
+        has_probabilities: bool = False,
     ) -> None:
         self.estimators, self.weights = estimators, weights
         self.fallback, self.by_label = fallback, by_label
+        self.has_probabilities = has_probabilities
 
     def fit(self, X: Any, y: Any, **params: Any) -> Self:
         """Fit each member, with ``params``."""
@@ -106,7 +111,11 @@ class WeightedVote(ClassifierMixin, BaseEstimator):
         votes = self._average(X, self.by_label)
         return self.classes_[votes.argmax(axis=1)]
 
-    @available_if(lambda self: any(hasattr(m, "predict_proba") for _, m in self.estimators))
+    def _offers_probabilities(self) -> bool:
+        in_members = any(hasattr(member, "predict_proba") for _, member in self.estimators)
+        return self.has_probabilities or in_members
+
+    @available_if(_offers_probabilities)
     def predict_proba(self, X: Any) -> Array:
         """Return the weighted average of the members' probabilities."""
         return self._average(X)
