@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from functools import partial
 from itertools import pairwise, starmap
 from numbers import Integral
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, cast
 
 import numpy as np
 
@@ -152,8 +152,15 @@ def _evaluate_chunk(x: Array, fun: Callable[[Array], object]) -> tuple[list[floa
     return values, time.perf_counter() - start
 
 
+def _as_array(returned: object) -> Array:
+    try:
+        return unmasked(returned)
+    except ValueError:  # parts of unequal shape, such as a value and its gradient
+        return np.fromiter(cast(Iterable[object], returned), object)
+
+
 def _as_value(value: object) -> float:
-    array = unmasked(value)
+    array = _as_array(value)
     if array.size != 1 or not hasattr(array.item(), "__float__"):
         raise BadValueError(  # the last words are SciPy's, which programs test for
             f"fun must return one real number; got {value!r}. Unless vectorized=True, "
@@ -165,7 +172,7 @@ def _as_value(value: object) -> float:
 def _as_values(values: object, x: Array) -> Array:
     if type(values) is np.ndarray and values.shape == (len(x),) and values.dtype == float:
         return values.copy()
-    array = unmasked(values)
+    array = _as_array(values)
     if array.squeeze().ndim > 1 or array.size != len(x) or array.dtype.kind not in "biuf":
         raise BadValueError(
             f"With vectorized=True, fun gets shape {x.T.shape}, one point in each column, and must "

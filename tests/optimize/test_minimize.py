@@ -428,3 +428,9 @@ def test_blas_threads_reach_the_objective_and_do_not_change_the_result(dim, opti
         return result.x
 
     assert_array_equal(run(1), run(2))
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_value_with_its_gradient_is_refused_as_scipy_does(vectorized):
+    with pytest.raises(RuntimeError, match="must return"):
+        gwo_minimize(lambda x: (bowl(x), 2 * x), [(-1, 1)] * 3, vectorized=vectorized, rng=0)

@@ -265,3 +265,10 @@ def test_a_killed_parent_leaves_neither_busy_workers_nor_files(tmp_path):
     done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True)
     assert done.returncode == -9
     assert not list(tmp_path.iterdir())
+
+
+def test_a_record_array_with_many_fields_is_shared():
+    records = np.zeros(300, [(f"column_{i}", "f8") for i in range(600)])
+    shared = share(records, {"temp_folder": None, "max_nbytes": 1000, "mmap_mode": "r"})
+    assert shared.load().dtype == records.dtype
+    shared.discard()

@@ -139,7 +139,9 @@ class _Pickler(cloudpickle.Pickler):
 
 
 def _load_array(path: Path, mmap_mode: Any) -> np.ndarray:
-    return np.asarray(np.load(path, mmap_mode=_without_wiping(mmap_mode)))
+    # We wrote the file, so its header may be as long as a record array's many fields make it.
+    longest = path.stat().st_size
+    return np.asarray(np.load(path, _without_wiping(mmap_mode), max_header_size=longest))
 
 
 def _without_wiping(mmap_mode: Any) -> Any:
