@@ -29,7 +29,7 @@ class BackendWorkers(Workers):
         self.cannot_end = f"joblib's {type(self._backend).__name__} cannot end a task"
 
     @property
-    def _backend(self) -> joblib.ParallelBackendBase:
+    def _backend(self) -> joblib.Backend:
         return joblib.backend_of(self._parallel)  # configuring a backend can replace it
 
     def _open(self) -> None:

@@ -2,15 +2,17 @@
 
 import math
 import multiprocessing
+import warnings
 from functools import cache
 from typing import Any
 
-from joblib import Parallel
+from joblib import Parallel, effective_n_jobs
 
 from skgwo._compat import joblib
 from skgwo.runs.workers._backend import BackendWorkers
 from skgwo.runs.workers._base import Inline, Workers
 from skgwo.runs.workers._processes import Processes
+from skgwo.runs.workers._public import PublicWorkers
 
 
 def choose_workers(n_jobs: int | None, payload: Any, isolate: bool = False) -> Workers:
@@ -19,6 +21,8 @@ def choose_workers(n_jobs: int | None, payload: Any, isolate: bool = False) -> W
     With ``isolate``, processes stand in for the caller's own thread, and for the threads that
     joblib gives a nested loop. A backend that the user chose is never replaced.
     """
+    if lost := joblib.lost_names():
+        return _public_workers(n_jobs, payload, lost)
     parallel = Parallel(n_jobs)
     workers = _workers_for(parallel, payload, isolate)
     workers.verbose = parallel.verbose
@@ -30,7 +34,21 @@ def most_at_once(pre_dispatch: int | str, n_workers: int) -> float:
     """Read joblib's ``pre_dispatch``: a number, "all", or an expression such as "2*n_jobs"."""
     if pre_dispatch == "all":
         return math.inf
+    if joblib.eval_expr is None:  # then only a number can be read
+        return int(pre_dispatch) if str(pre_dispatch).isdecimal() else math.inf
     return max(1, int(joblib.eval_expr(str(pre_dispatch).replace("n_jobs", str(n_workers)))))
+
+
+def _public_workers(n_jobs: int | None, payload: Any, lost: list[str]) -> Workers:
+    workers = PublicWorkers(effective_n_jobs(n_jobs), payload)
+    if workers.size > 1:  # one worker has lost nothing that it is not refused for
+        warnings.warn(
+            f"This joblib lacks {lost[0]}, so skgwo uses its plain Parallel. The results are the "
+            "same, but a crash ends the run, no task can be ended, and workers wait for each "
+            "other. Upgrade skgwo, or install an earlier joblib.",
+            stacklevel=2,
+        )
+    return workers
 
 
 def _workers_for(parallel: Parallel, payload: Any, isolate: bool) -> Workers:
@@ -52,7 +70,7 @@ def _workers_for(parallel: Parallel, payload: Any, isolate: bool) -> Workers:
     return Inline(payload) if size == 1 else BackendWorkers(payload, parallel)
 
 
-def _keeps_lokys_hooks(backend: joblib.LokyBackend) -> bool:
+def _keeps_lokys_hooks(backend: joblib.Backend) -> bool:
     """Tell whether our own processes would skip nothing that a subclass has added."""
     return all(
         getattr(type(backend), hook, None) is getattr(joblib.LokyBackend, hook, None)

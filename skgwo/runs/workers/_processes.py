@@ -26,7 +26,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from skgwo._compat.joblib import (
-    ParallelBackendBase,
+    Backend,
     as_batch,
     kill_process_tree,
     start_loky_process,
@@ -132,7 +132,7 @@ class Processes(Workers):
         self,
         size: int,
         payload: Any,
-        backend: ParallelBackendBase,
+        backend: Backend,
         options: Mapping[str, Any],
         keep: bool,
     ) -> None:
