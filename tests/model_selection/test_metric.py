@@ -12,6 +12,7 @@ from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier
 from sklearn.metrics import fbeta_score, get_scorer, make_scorer
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.validation import has_fit_parameter
@@ -174,3 +175,28 @@ def test_the_summary_says_when_the_winner_predicts_much_slower(a_row, is_told, c
 
     search = search_of(Ridge(), n_iter=3, scoring=slow_if_tuned).fit(X, RARE)
     assert ("predicts roughly 10 times slower" in said(search)) == is_told
+
+
+@pytest.mark.filterwarnings("ignore:The least populated|y_pred contains classes")
+@pytest.mark.parametrize("y", [RARE.astype(str), np.r_[RARE[1:], 7]], ids=["digits", "one row"])
+@pytest.mark.parametrize("name", ["LGBM", "RandomForest"])
+def test_labels_that_a_dict_cannot_weight_are_balanced(name, y):
+    model = booster(name, "Classifier", n_estimators=5)
+    search = search_of(model, n_iter=3, scoring="f1_macro", refit=False).fit(X, y)
+    assert np.isfinite(search.cv_results_["mean_test_score"]).all()
+
+
+def test_a_space_that_was_made_for_another_metric_still_starts_from_the_untuned_model():
+    search = search_of(SVC(), default_space(SVC(), X, RARE), scoring="f1").fit(X, RARE)
+    assert search.best_params_["C"] == 1
+
+
+def test_a_scorer_that_guides_sees_the_folds_own_rows():
+    def scoring(model, rows, y):
+        smallest.append(rows.min())
+        return -np.mean((model.predict_proba(rows)[:, 1] - y) ** 2)
+
+    smallest, model = [], make_pipeline(StandardScaler(), booster("GradientBoosting", "Classifier"))
+    search_of(model, scoring=scoring, refit=False).fit(X + 100, RARE)
+    assert len(smallest) > 5
+    assert min(smallest) > 0

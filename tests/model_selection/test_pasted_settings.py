@@ -46,6 +46,7 @@ ACTIVE = {
         {"class_weight": "balanced"},
         {"objective": "cross_entropy"},
         {"boosting_type": "goss"},
+        {"early_stopping_rounds": -1},
     ],
     ("XGB", "Regressor"): [
         {"objective": "reg:absoluteerror"},
@@ -55,7 +56,10 @@ ACTIVE = {
     ],
     ("XGB", "Classifier"): [{"scale_pos_weight": 3}, {"objective": "binary:hinge"}],
     ("CatBoost", "Regressor"): [{"loss_function": "MAE"}],
-    ("CatBoost", "Classifier"): [{"auto_class_weights": "Balanced"}, {"loss_function": "Logloss"}],
+    ("CatBoost", "Classifier"): [
+        {"auto_class_weights": "Balanced"},
+        {"loss_function": "CrossEntropy"},
+    ],
     ("HistGradientBoosting", "Regressor"): [{"loss": "poisson"}, {"scoring": "r2"}],
     ("HistGradientBoosting", "Classifier"): [{"class_weight": {0: 1, 1: 3}}],
     ("GradientBoosting", "Regressor"): [{"loss": "huber"}],
@@ -120,6 +124,13 @@ def test_a_model_that_is_set_to_stop_early_gets_each_folds_rows(name, space):
     assert search.best_params_["early_stopping_rounds"] is None
     assert search.best_params_["n_estimators"] < 50
     assert_rebuilds(search, X, y)
+
+
+def test_its_other_steps_can_be_searched_but_not_its_patience():
+    model = make_pipeline(StandardScaler(), booster("XGB", early_stopping_rounds=3))
+    assert search_of(model, {"standardscaler": [StandardScaler(), None]}).fit(X, y).best_score_ > 0
+    with pytest.raises(ValueError, match="cannot be searched without validation rows"):
+        search_of(model, {"xgbregressor__early_stopping_rounds": [2, 9]}).fit(X, y)
 
 
 def test_a_space_that_offers_dart_cannot_stop_early():

@@ -213,7 +213,7 @@ class RoundsAdapter(Adapter):
     def own_patience(self, model: Any) -> dict[str, int]:
         """Return the settings with which a plain fit fails for lack of validation rows."""
         given = model.get_params()
-        return {name: given[name] for name in self.patience_names if given.get(name)}
+        return {name: given[name] for name in self.patience_names if (given.get(name) or 0) > 0}
 
     def can_stop_in_time(self, model: Any) -> bool:
         """Tell whether `fit_in_time` gives the plain model.

@@ -24,6 +24,7 @@ _DEFAULTS: dict[str, Any] = {
     "scale_pos_weight": 1.0,
     "auto_class_weights": "None",
 }
+_WEIGHTED_LOSSES = (None, "Logloss", "MultiClass", "MultiClassOneVsAll")
 _WEIGHTINGS = ("None", "SqrtBalanced", "Balanced")
 # With fewer rounds than this it estimates its leaves otherwise, so a refit is never cut to fewer.
 _ROUNDS_OF_A_LONG_FIT = 200
@@ -82,9 +83,11 @@ class CatBoost(CallbackAdapter):
         }
 
     def class_weights(self, model: Any, labels: list[Any], counts: Array) -> Weights | None:
-        if self.is_set(model, "class_weights"):
+        given = model.get_params()
+        loss = given.get("loss_function", given.get("objective"))
+        if self.is_set(model, "class_weights") or loss not in _WEIGHTED_LOSSES:
             return None
-        if len(labels) == 2 and not self.is_set(model, "loss_function"):
+        if len(labels) == 2 and loss in (None, "Logloss"):
             return weight_of_second_class("scale_pos_weight", counts)
         # A model that holds a dict or a list of weights cannot be cloned.
         return Weights("auto_class_weights", Graded(_WEIGHTINGS), _WEIGHTINGS[1])

@@ -14,6 +14,8 @@ _POWERS = np.linspace(0.1, 1.2, 12)
 _FIRST_POWER = 0.6
 # The weight of one class against another may go this factor beyond those two ends.
 _MARGIN = 1.5
+# A class with fewer rows than this is likely to be missing from some fold. A rough guess.
+_FEWEST_ROWS = 5
 
 
 class Weights(NamedTuple):
@@ -33,6 +35,10 @@ def weight_of_second_class(name: str, counts: Array) -> Weights:
 
 def weights_by_class(name: str, labels: list[Any], counts: Array) -> Weights:
     """Offer dicts from no weights to strong ones. The rows' mean weight stays 1."""
+    # A dict fails where a fold lacks one of its classes, and scikit-learn reads "1" in y as 1.
+    is_misread = any(isinstance(label, str) and label.lstrip("+-").isdecimal() for label in labels)
+    if is_misread or counts.min() < _FEWEST_ROWS:
+        return Weights(name, Graded([None, "balanced"]), "balanced")
 
     def at(power: float) -> dict[Any, float]:
         weights = counts**-power / np.average(counts**-power, weights=counts)

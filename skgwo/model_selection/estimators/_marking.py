@@ -21,8 +21,10 @@ def mark_automatic(
     """
     named = [n for n, values in branch.items() if isinstance(values, str) and values == "auto"]
     swaps = [{n: m} for n, values in branch.items() if _lists_models(values) for m in values]
-    located = locate(Trainer().unfitted(estimator, swaps[0]) if len(swaps) == 1 else estimator)
-    found = _own_stopping(located, branch, fit_params) if len(swaps) <= 1 else {}
+    prefix = locate(estimator).prefix
+    models = [swap for swap in swaps if any(prefix.startswith(f"{step}__") for step in swap)]
+    located = locate(Trainer().unfitted(estimator, models[0]) if len(models) == 1 else estimator)
+    found = _own_stopping(located, branch, fit_params) if len(models) <= 1 else {}
     if not named:
         if take_ranges and not swaps and not found:
             found = _ranged(located, branch, fit_params)
@@ -54,6 +56,11 @@ def _own_stopping(
     if located.obstacle(fit_params):
         return {}
     axes: dict[str, Any] = {prefix + name: [None] for name in adapter.own_patience(model)}
+    if searched := next((name for name in axes if name in branch), None):
+        raise ValueError(
+            f"param_distributions has {searched!r}, which cannot be searched without validation "
+            "rows. Leave it out, and each fold's are used; or pass an eval_set to fit."
+        )
     count, _ = _names(adapter, prefix, branch)
     if not isinstance(branch.get(count), str):
         most = model.get_params()[adapter.count_name] or USUAL_COUNT

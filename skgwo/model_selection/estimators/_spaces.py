@@ -143,7 +143,9 @@ class KnownModel:
         """Tell whether a space is the built-in one, as `default_space` returned it."""
         if self._adapter is None or len(dicts) != 1 or not isinstance(dicts[0], Mapping):
             return False
-        if self._space(DataScale).keys() != dicts[0].keys():  # which needs no look at the data
+        names = self._space(DataScale).keys()  # which needs no look at the data
+        weights = {self.class_weights.name} if self.class_weights else set()
+        if names != dicts[0].keys() | weights:  # it may have been made for another metric
             return False
         return all(self.is_built_in_range(name, dicts[0]) for name in dicts[0])
 

@@ -97,10 +97,12 @@ class RoundsTrainer(ThreadSharingTrainer):
         assert validation is not None
         rate = inner.get_params().get(adapter.rate_name) or QUICK_RATE
         stopper.patience = rounds.own_patience or int(np.clip(_PATIENCE / rate, *_PATIENCE_LIMITS))
+        # A scorer expects the fold's own rows, and not those that reach the booster.
+        as_scored = _scorable(inner, fitted, validation._replace(X=test.X))
         validation = _scorable(inner, fitted, validation)
         if not locate(model).transforms_target:  # or the metric would see another scale
             classes = np.unique(fitted.y) if is_classifier(inner) else np.empty(0)
-            stopper.guide = self.demands.guide(validation, classes)
+            stopper.guide = self.demands.guide(as_scored, classes)
         adapter.fit_with_validation(inner, fitted, validation, stopper)
         best = max(stopper.best_rounds, rounds.counts[0])
         if not locate(model).is_in_place or best > stopper.best_rounds:
