@@ -58,6 +58,8 @@ class Adapter(ABC):
     #: The parameter for its threads, and whether it takes every core if that is left alone.
     threads_name: ClassVar[str] = "n_jobs"
     takes_every_core: ClassVar[bool] = False
+    #: The ``class_weight`` that balances any labels.
+    balanced: ClassVar[str] = "balanced"
     #: Other names under which a parameter can be set.
     aliases: ClassVar[dict[str, tuple[str, ...]]] = {}
 
@@ -73,7 +75,7 @@ class Adapter(ABC):
         """Return how the model can weight these classes, unless it cannot or already does."""
         if "class_weight" not in model.get_params() or self.is_set(model, "class_weight"):
             return None
-        return weights_by_class("class_weight", labels, counts)
+        return weights_by_class("class_weight", labels, counts, self.balanced)
 
     def is_set(self, model: Any, name: str) -> bool:
         """Tell whether the user has changed a parameter from the library's default."""

@@ -33,12 +33,12 @@ def weight_of_second_class(name: str, counts: Array) -> Weights:
     return Weights(name, values, _rounded(ratio**_FIRST_POWER))
 
 
-def weights_by_class(name: str, labels: list[Any], counts: Array) -> Weights:
+def weights_by_class(name: str, labels: list[Any], counts: Array, balanced: str) -> Weights:
     """Offer dicts from no weights to strong ones. The rows' mean weight stays 1."""
     # A dict fails where a fold lacks one of its classes, and scikit-learn reads "1" in y as 1.
     is_misread = any(isinstance(label, str) and label.lstrip("+-").isdecimal() for label in labels)
     if is_misread or counts.min() < _FEWEST_ROWS:
-        return Weights(name, Graded([None, "balanced"]), "balanced")
+        return Weights(name, Graded([None, balanced]), balanced)
 
     def at(power: float) -> dict[Any, float]:
         weights = counts**-power / np.average(counts**-power, weights=counts)

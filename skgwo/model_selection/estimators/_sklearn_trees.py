@@ -64,6 +64,7 @@ class Forest(_Trees, RoundsAdapter):
         *("ExtraTreesClassifier", "ExtraTreesRegressor"),
     )
     rate_name = None
+    balanced = "balanced_subsample"  # it turns "balanced" into a dict
     starts = ({"max_features": 0.4}, {"max_features": 0.4, "min_samples_leaf": 6})
 
     def space(self, model: Any, scale: Callable[[], DataScale]) -> Space:
