@@ -81,6 +81,15 @@ def test_a_risky_point_is_refused_only_where_fits_are_scarce_and_cannot_be_ended
         assert replace(budget, **change).overrun(FAR) < 1
 
 
+def test_a_candidates_own_fits_overrule_the_regression():
+    budget = budget_of(100)
+    for a in np.linspace(0, 1, 20):
+        timed(budget, 1, a=a)
+    slow = timed(budget, 30)
+    assert budget.admits("new", MIDDLE, is_given=True)
+    assert not budget.admits(slow.key, MIDDLE, is_given=True)
+
+
 def test_no_point_is_free_and_less_so_with_many_workers():
     prices = []
     for budget in (budget_of(50), budget_of(50, n_workers=16)):

@@ -22,16 +22,18 @@ pytestmark = pytest.mark.usefixtures("clock")
 SPACE = SearchSpace({"a": uniform()}, None, 0)
 
 
-def scheduler_of(max_time, first, baseline=None, n_workers=1):
-    problem = Problem(SPACE, baseline and {"a": baseline})
+def scheduler_of(
+    max_time, first, baseline=None, n_workers=1, is_wary=False, n_folds=3, fits_a_refit=2
+):
+    problem = Problem(SPACE, baseline and {"a": baseline}, fits_a_refit)
     search = GWOSearchCV(Ridge(), n_iter=None, max_time=max_time, random_state=0)
-    options, costs = SearchOptions.of(search), CostModel(SPACE, np.full(3, 100), 150)
+    options, costs = SearchOptions.of(search), CostModel(SPACE, np.full(n_folds, 100), 150)
     shared = {"problem": problem, "space": SPACE, "costs": costs, "n_workers": lambda: n_workers}
     context = SearchContext(
         options=options,
         strategy=presets.guided(),
         seed=0,
-        store=ResultStore(SPACE, 3, 100, problem.fold_score),
+        store=ResultStore(SPACE, n_folds, 100, problem.fold_score),
         monitor=Monitor(options, problem),
         **shared,
     )
@@ -40,7 +42,8 @@ def scheduler_of(max_time, first, baseline=None, n_workers=1):
         baseline=context.baseline,
         can_end_fits=False,
         size=100,
-        n_folds=3,
+        n_folds=n_folds,
+        is_wary=is_wary,
         **shared,
     )
     contest = context.start(100, [], [({"a": a}, np.array([a])) for a in first], budget)
@@ -105,6 +108,12 @@ def test_only_a_row_that_is_ahead_gets_several_workers_until_time_is_short(clock
 
     assert second_worker_joins(0.1, seconds_left=900)
     assert not second_worker_joins(-0.1, seconds_left=900)
+    assert second_worker_joins(-0.1, seconds_left=3.5)
+
+
+def test_a_start_whose_points_are_all_too_risky_gives_way_to_guided_ones(clock):
+    scheduler = scheduler_of(5.2, [0.5], baseline=0.5, is_wary=True, n_folds=1, fits_a_refit=0)
+    assert len(play(scheduler, seconds=lambda a: 2.5)) == 2
 
 
 def test_failures_without_end_do_not_use_up_the_time():

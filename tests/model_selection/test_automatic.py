@@ -311,6 +311,23 @@ def test_small_data_get_all_five_folds_only_if_there_is_time_for_them(clock, max
     assert clock.now <= max_time
 
 
+def test_folds_are_given_up_until_a_few_candidates_can_be_compared(clock):
+    search = GWOSearchCV(OneSecondRidge(), n_iter=None, max_time=9, random_state=0).fit(X, y)
+    assert (~search.cv_results_["dropped"]).sum() >= 2
+    assert search.n_splits_ == 2
+
+
+def test_a_booster_gets_a_larger_sample_than_another_model_of_its_cost(clock):
+    def first_size(model):
+        slow = FunctionTransformer(lambda X: setattr(clock, "now", clock.now + len(X)) or X)
+        search = search_of(make_pipeline(slow, model), n_iter=None, max_time=150_000, cv=2)
+        search.set_params(callback=lambda _: True, refit=False)
+        return search.fit(*make_friedman1(8000, 5, random_state=0)).cv_results_["n_resources"][0]
+
+    stumps = ensemble.GradientBoostingRegressor(max_depth=1, max_features=1)
+    assert first_size(stumps) > first_size(linear_model.Ridge())
+
+
 def test_catboost_does_not_get_to_pick_a_rate_from_a_count_that_changes(monkeypatch):
     monkeypatch.setattr("skgwo.model_selection.estimators._rounds._MOST_ROUNDS", 30)
     search = search_of(booster("CatBoost"), {"n_estimators": "auto"}).fit(X, y)

@@ -290,6 +290,15 @@ def test_a_sample_that_fails_on_one_fold_costs_neither_the_deadline_nor_the_gain
     assert CLOCK.now <= max_time
 
 
+def test_a_sample_on_which_the_own_settings_fail_gets_no_other_candidate():
+    class Picky(Slow):
+        def fit(self, X, y=None):
+            return super().fit(X) if len(X) > 500 or X.min() >= 2000 else int("a new category")
+
+    sizes = timed(Picky()).fit(ROWS).cv_results_["n_resources"]
+    assert (sizes == 500).sum() == 1
+
+
 def test_a_short_resume_with_a_new_ensemble_keeps_the_best_row(tmp_path):
     X, y = make_regression(300, 4, noise=50, random_state=0)
     search = timed(slowed(Ridge)(), {"alpha": loguniform(1, 1e3)}, checkpoint=tmp_path / "run")
