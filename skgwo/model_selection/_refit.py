@@ -51,7 +51,7 @@ class RefitPlanner:
             # A rate is still the search's if one of initial_params gave only the count.
             return Refit({n: QUICK_RATE if v is AUTO else v for n, v in row.candidate.items()})
         found = rounds.final_values(row, scale, math.inf if seconds is None else seconds)
-        fewest = rounds.fewest_in_refit(row, scale)
+        fewest = rounds.fewest_in_refit(row, scale, found.get(rounds.rate_name or "", QUICK_RATE))
         return Refit(explicit(row.candidate) | found, rounds, seconds, fewest)
 
     def time(self, row: CandidateRecord, scale: Scale) -> RefitTime:

@@ -445,6 +445,14 @@ def test_the_summary_says_when_the_deadline_cut_the_refit_short(clock, monkeypat
     assert " late" not in said
 
 
+def test_a_fit_that_time_stops_has_more_rounds_than_the_untuned_one(fits_by_the_clock):
+    model = ensemble.GradientBoostingRegressor(max_depth=1, random_state=0)
+    search = search_of(model, n_iter=None, max_time=4200).fit(
+        *make_friedman1(150, 5, random_state=0)
+    )
+    assert search.best_index_ == 1
+
+
 def test_a_booster_that_never_stops_improving_is_on_time(clock, monkeypatch):
     def tick(stopper, n_rounds, loss=None):
         clock.now += 0.1

@@ -56,6 +56,7 @@ def test_with_no_time_a_booster_keeps_the_usual_count_and_takes_a_quicker_rate()
 
 def test_with_no_time_a_booster_that_needs_few_rounds_gets_half_of_them_at_twice_the_rate():
     assert rounds_of().fewest_in_refit(row_with(80), SAME_ROWS) == 40
+    assert rounds_of().fewest_in_refit(row_with(8), SAME_ROWS, rate=0.01) == 80
     assert rounds_of(rate=None).fewest_in_refit(row_with(80), SAME_ROWS) == 80
 
 

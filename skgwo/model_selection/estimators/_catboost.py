@@ -90,7 +90,7 @@ class CatBoost(CallbackAdapter):
         if len(labels) == 2 and loss in (None, "Logloss"):
             return weight_of_second_class("scale_pos_weight", counts)
         # A model that holds a dict or a list of weights cannot be cloned.
-        return Weights("auto_class_weights", Graded(_WEIGHTINGS), _WEIGHTINGS[1])
+        return Weights("auto_class_weights", Graded(_WEIGHTINGS), _WEIGHTINGS[1:])
 
     def obstacle(self, model: Any, fit_params: Collection[str] = ()) -> str | None:
         if model.get_params().get("task_type") == "GPU":

@@ -1,5 +1,6 @@
 """Class weights, which move a classifier's decision towards its rare classes."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +11,8 @@ from skgwo.model_selection.space import Graded
 
 # A class's weight is its frequency to the power -p. At 1, all classes count alike.
 _POWERS = np.linspace(0.1, 1.2, 12)
-# F1 on six data sets with a rare class was best at about this power.
-_FIRST_POWER = 0.6
+# The first candidates take these in turn: one that suits F1, and one near balanced classes.
+_FIRST_POWERS = 0.6, 0.9
 # The weight of one class against another may go this factor beyond those two ends.
 _MARGIN = 1.5
 # A class with fewer rows than this is likely to be missing from some fold. A rough guess.
@@ -19,18 +20,18 @@ _FEWEST_ROWS = 5
 
 
 class Weights(NamedTuple):
-    """The parameter that weights the classes, its values, and the one to try first."""
+    """The parameter that weights the classes, its values, and those to try first."""
 
     name: str
     values: Any
-    first: Any
+    first: Sequence[Any]
 
 
 def weight_of_second_class(name: str, counts: Array) -> Weights:
     ratio = float(counts[0] / counts[1])
     low, high = min(1.0, ratio) / _MARGIN, max(1.0, ratio) * _MARGIN
     values = loguniform(_rounded(low), _rounded(high))
-    return Weights(name, values, _rounded(ratio**_FIRST_POWER))
+    return Weights(name, values, [_rounded(ratio**power) for power in _FIRST_POWERS])
 
 
 def weights_by_class(name: str, labels: list[Any], counts: Array, balanced: str) -> Weights:
@@ -38,13 +39,13 @@ def weights_by_class(name: str, labels: list[Any], counts: Array, balanced: str)
     # A dict fails where a fold lacks one of its classes, and scikit-learn reads "1" in y as 1.
     is_misread = any(isinstance(label, str) and label.lstrip("+-").isdecimal() for label in labels)
     if is_misread or counts.min() < _FEWEST_ROWS:
-        return Weights(name, Graded([None, balanced]), balanced)
+        return Weights(name, Graded([None, balanced]), [balanced])
 
     def at(power: float) -> dict[Any, float]:
         weights = counts**-power / np.average(counts**-power, weights=counts)
         return dict(zip(labels, map(_rounded, weights), strict=True))
 
-    return Weights(name, Graded([None, *map(at, _POWERS)]), at(_FIRST_POWER))
+    return Weights(name, Graded([None, *map(at, _POWERS)]), [*map(at, _FIRST_POWERS)])
 
 
 def _rounded(number: float) -> float:

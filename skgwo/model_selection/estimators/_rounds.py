@@ -109,9 +109,16 @@ class Rounds:
         """The count that time alone never cuts, since with fewer the untuned model could win."""
         return USUAL_COUNT if self.stops_early else self._nearest(self.own_count or USUAL_COUNT)
 
-    def fewest_in_refit(self, row: CandidateRecord, scale: Scale) -> int:
-        """Return that count, or less if a row needs less at the quickest rate."""
-        needed = self._needed(row, scale) * (QUICK_RATE / _QUICKEST_RATE if self.rate_name else 1)
+    @property
+    def fewest_in_fold(self) -> int:
+        """A little more than that, or a fit that time stops could only tie with the untuned one."""
+        return round(_EXTRA_ROUNDS * self.fewest)
+
+    def fewest_in_refit(
+        self, row: CandidateRecord, scale: Scale, rate: float = _QUICKEST_RATE
+    ) -> int:
+        """Return the `fewest`, or less if a row needs less at this rate."""
+        needed = self._needed(row, scale) * (QUICK_RATE / rate if self.rate_name else 1)
         return min(self.fewest, math.ceil(needed))
 
     def found(self, row: CandidateRecord) -> int:

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -168,9 +169,12 @@ class KnownModel:
         shared = {}
         if isinstance(adapter, RoundsAdapter) and adapter.rate_name:
             shared[self.prefix + adapter.rate_name] = QUICK_RATE
-        if self.class_weights:
-            shared[self.class_weights.name] = self.class_weights.first
-        return [shared | self._prefixed(start) for start in ({}, *adapter.starts)]
+        starts = [shared | self._prefixed(start) for start in ({}, *adapter.starts)]
+        if weights := self.class_weights:
+            return [
+                start | {weights.name: first} for start, first in zip(starts, cycle(weights.first))
+            ]
+        return starts
 
     @cached_property
     def _built_in(self) -> Space:

@@ -90,7 +90,7 @@ class RoundsTrainer(ThreadSharingTrainer):
         self, model: Any, rounds: Rounds, task: FitTask, train: Data, test: Data
     ) -> Trained:
         adapter, most = rounds.adapter, task.repeats.get("best_rounds") or rounds.counts[-1]
-        stopper = Stopper(range(1, most + 1), task.seconds, rounds.fewest)
+        stopper = Stopper(range(1, most + 1), task.seconds, rounds.fewest_in_fold)
         model.set_params(**{rounds.count_name: most})
         plain = clone(model)
         inner, fitted, validation = reach(model, train, test)
