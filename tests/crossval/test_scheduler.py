@@ -97,18 +97,16 @@ def test_a_row_that_trails_loses_its_race():
     assert play(scheduler_of(30, [0.9, 0.1], baseline=0.9)).count(0.1) == 1
 
 
-def test_only_a_row_that_is_ahead_gets_several_workers_until_time_is_short(clock):
-    def second_worker_joins(score, seconds_left):
+def test_only_a_row_that_is_ahead_gets_several_workers():
+    def second_worker_joins(score):
         scheduler = scheduler_of(1000, [0.5, 0.6, 0.7], baseline=0.5, n_workers=2)
         for noise in (0.0, 1.0, -1.0):
             finish(scheduler, scheduler.next_fit(1), score=noise)
         finish(scheduler, scheduler.next_fit(1), score=score)
-        clock.now += 996 - seconds_left
         return scheduler.next_fit(2).index == scheduler.next_fit(1).index
 
-    assert second_worker_joins(0.1, seconds_left=900)
-    assert not second_worker_joins(-0.1, seconds_left=900)
-    assert second_worker_joins(-0.1, seconds_left=3.5)
+    assert second_worker_joins(0.1)
+    assert not second_worker_joins(-0.1)
 
 
 def test_a_start_whose_points_are_all_too_risky_gives_way_to_guided_ones(clock):

@@ -50,7 +50,6 @@ ACTIVE = {
     ],
     ("XGB", "Regressor"): [
         {"objective": "reg:absoluteerror"},
-        {"objective": "count:poisson"},
         {"objective": squared_error},
         {"tree_method": "exact"},
     ],

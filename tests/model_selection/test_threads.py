@@ -12,7 +12,7 @@ from support import HILL_X, hill_search
 
 from skgwo import GWOFeatureSelector, GWOSearchCV
 
-pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names, but LGBM")
+pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 X, y = make_regression(60, 3, random_state=0)
 
 

@@ -151,8 +151,7 @@ class AsyncScheduler(Scheduler):
         if not row.fits:
             return False
         leads = board.is_ahead(row) if board.best else row is min(self._open, key=self._urgency)
-        # Near the end, a candidate finishes only if its folds run side by side.
-        return leads or board.is_to_beat(row) or self._budget.slack(row, n_workers=1) < 0
+        return leads or board.is_to_beat(row)
 
     def _start_candidate(self, n_free: int) -> CandidateRecord | None:
         """Take on one more point that there is time for, and return its row."""

@@ -62,15 +62,15 @@ class Budget:
     def refit_time(self, row: CandidateRecord) -> RefitTime:
         return self.problem.refit_time(row, self.costs.scale(row))
 
-    def slack(self, row: CandidateRecord, n_workers: int | None = None) -> float:
+    def slack(self, row: CandidateRecord) -> float:
         """Return the seconds to spare if a row were finished, and then won."""
-        return self._slack(row.key, row.missing, n_workers or self.n_workers())
+        return self._slack(row.key, row.missing)
 
     def admits(self, key: Hashable, x: Array, is_given: bool) -> bool:
         """Tell whether there is time for a candidate, by its point and by any fits of its own."""
         if self.overrun(x, is_given)[0] > 1:
             return False
-        return self._slack(key, list(range(self.n_folds)), self.n_workers()) >= 0
+        return self._slack(key, list(range(self.n_folds))) >= 0
 
     def seconds(self, x: Array) -> Array:
         return self.costs.seconds_at(x, self.size)[0] + _SECONDS_TO_PROPOSE * self.n_workers()
@@ -103,8 +103,8 @@ class Budget:
         limit = self.deadline.seconds if row.key == self.baseline else 2 * most
         return replace(task, limit=max(limit, _SHORTEST_LIMIT))
 
-    def _slack(self, key: Hashable, folds: list[int], n_workers: int) -> float:
-        turns = math.ceil(len(folds) / n_workers)
+    def _slack(self, key: Hashable, folds: list[int]) -> float:
+        turns = math.ceil(len(folds) / self.n_workers())
         a_fit = self.costs.seconds(key, self.size) * self.costs.weight_of(folds)
         timed = self.costs.latest(key)
         refit = self.refit_time(timed).least if timed else 0.0
