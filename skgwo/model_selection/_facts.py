@@ -15,6 +15,8 @@ class SearchFacts:
     own_index: int | None = None
     #: False if that row is only the nearest that the space allows.
     own_is_exact: bool = True
+    #: The rows of those settings, if the space does not offer them.
+    outside_rows: tuple[int, ...] = ()
     #: For each row, whether it stopped early on its test folds, which flatters it a little.
     stopped_early: tuple[bool, ...] = ()
     #: Release 0.3.0 kept only whether any row did.

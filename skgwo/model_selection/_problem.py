@@ -27,7 +27,7 @@ from skgwo.model_selection._facts import SearchFacts
 from skgwo.model_selection._metric import SteeringMetric
 from skgwo.model_selection._options import TuningOptions
 from skgwo.model_selection._refit import RefitPlanner
-from skgwo.model_selection._starts import completed, starts_in
+from skgwo.model_selection._starts import Starts, completed, starts_in
 from skgwo.model_selection.ensemble import EnsembleBuilder
 from skgwo.model_selection.estimators import (
     SETTING_ERRORS,
@@ -71,7 +71,8 @@ class TuningProblem(SearchProblem):
         self._is_built_in = tuning.dicts is None
         #: The space as it was given, or the built-in one.
         self._dicts = [self._known.space()] if tuning.dicts is None else tuning.dicts
-        self._own_is_exact, self._is_checked = True, False
+        self._starts: Starts | None = None
+        self._is_checked = False
         found = {
             name: axis
             for branch in self._marked()
@@ -161,18 +162,16 @@ class TuningProblem(SearchProblem):
             {name: values for name, values in given.items() if not isinstance(values, str)}
             for given in self._dicts
         ]
-        own = [
-            (row.size, index)
-            for index, row in enumerate(found.rows)
-            if row.state is RowState.SCORED and identity(row.candidate) == identity(self.baseline)
-        ]
+        own_rows = [i for i, row in enumerate(found.rows) if row.key == identity(self.baseline)]
+        own = [(found.rows[i].size, i) for i in own_rows if found.rows[i].state is RowState.SCORED]
         all_rounds = [self._trainer.rounds_of(row.candidate) for row in found.rows]
         weights = self._known.class_weights if self.baseline else None
         return SearchFacts(
             distributions=searched,
             seconds=self._options.elapsed,
             own_index=max(own)[1] if own else None,
-            own_is_exact=self._own_is_exact,
+            own_is_exact=self._starts is None or self._starts.is_exact,
+            outside_rows=tuple(own_rows) if self._starts and self._starts.is_outside else (),
             stopped_early=tuple(bool(rounds and rounds.stops_early) for rounds in all_rounds),
             commonest_error=commonest_error(found),
             n_resumed=found.n_resumed,
@@ -197,7 +196,8 @@ class TuningProblem(SearchProblem):
     ) -> list[tuple[Any, Array]]:
         n_iter, starts = self._options.n_iter, []
         if self._options.timed or self._says_auto or self._known.is_built_in(self._dicts):
-            own, self._own_is_exact, others = starts_in(space, self._dicts, self._known)
+            self._starts = starts_in(space, self._dicts, self._known)
+            own, others = self._starts.own, self._starts.others
             self.baseline = own
             # A counted search may have room for only one, which must then find what is "auto".
             order = [own, *others] if self._options.timed else [*others[:1], own, *others[1:]]

@@ -19,6 +19,8 @@ class Starts(NamedTuple):
     own: dict[str, Any]
     #: Whether those are the settings themselves, and not only the nearest that the space allows.
     is_exact: bool
+    #: Whether the space had to admit them, and would never propose them.
+    is_outside: bool
     others: list[dict[str, Any]]
 
 
@@ -51,10 +53,10 @@ def starts_in(space: SearchSpace, given: Sequence[Mapping[str, Any]], known: Kno
     others = [start for start in chain(*turns) if start is not None and space.accepts(start)]
     ours = families[0]
     if space.accepts(ours.own):
-        space.admit(ours.own, ours.nearest)
-        return Starts(ours.own, ours.distance == ours.n_moved == 0, others)
+        is_outside = space.admit(ours.own, ours.nearest)
+        return Starts(ours.own, ours.distance == ours.n_moved == 0, is_outside, others)
     near = space.nearby(space.point_of(ours.nearest), np.random.default_rng(0))
-    return Starts(space.decode(near[space.allows(near)][:1])[0], False, others)
+    return Starts(space.decode(near[space.allows(near)][:1])[0], False, False, others)
 
 
 def completed(

@@ -118,3 +118,15 @@ def test_a_checkpoint_that_is_full_without_the_untuned_model_does_not_grow(tmp_p
     )
     clone(search).set_params(initial_params=given).fit(X, y)
     assert search.fit(X, y).cv_results_["params"] == given
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_untuned_row_adds_no_parameter_to_the_importances(sign):
+    def scoring(model, X, y):
+        return model.max_depth + sign * 9 * (len(model.estimators_) == 100)
+
+    space = {"n_estimators": "auto", "learning_rate": "auto", "max_depth": range(1, 8)}
+    search = GWOSearchCV(GradientBoostingRegressor(), space, n_iter=8, cv=2, scoring=scoring)
+    search.set_params(refit=False).fit(X, y)
+    assert search.param_importances_ == {"max_depth": 1}
+    assert ("widen max_depth upwards" in said(search)) == (sign < 0)

@@ -64,11 +64,12 @@ class SearchSpace(CandidateBox):
         pairs = (pair for branch in self.branches for pair in branch.items())
         return {name for name, column in pairs if isinstance(self.axes[column], Automatic)}
 
-    def admit(self, candidate: dict[str, Any], nearest: dict[str, Any]) -> None:
-        """Add one candidate that is never proposed, at the point of the ``nearest`` that is."""
+    def admit(self, candidate: dict[str, Any], nearest: dict[str, Any]) -> bool:
+        """Add a candidate at the point of the ``nearest`` one. Tell whether it is another."""
         if identity(candidate) != identity(nearest):
             self._guest = candidate, nearest
             self.size += 1
+        return self._guest is not None
 
     def decode(self, x: Array) -> list[dict[str, Any]]:
         values = [axis.values(column) for axis, column in zip(self.axes, x.T, strict=True)]

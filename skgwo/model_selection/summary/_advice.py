@@ -38,6 +38,8 @@ def widen_ranges(model: ScoreModel, search: Any) -> Iterator[str]:
     table = model.candidates
     if model.shortage or model.all_tie or not len(table.ranking):
         return
+    if table.ranking[0] in facts_of(search).outside_rows:  # no range led to the untuned model
+        return
     best = table.params[table.ranking[0]]
     # Another dict of the space may carry a range on, with the same labels.
     alike = [

@@ -69,10 +69,12 @@ class ScoreModel:
 
     def __init__(self, search: Any, metric: str | None = None) -> None:
         self.candidates = table = Candidates.of(search, metric)
-        self.space = read_space(facts_of(search).distributions, table.params)
+        facts = facts_of(search)
+        inside = np.setdiff1d(np.arange(len(table)), facts.outside_rows)
+        self.space = read_space(facts.distributions, [table.params[row] for row in inside])
         self.names = sorted({name for branch in self.space for name in branch})
         self.scales = {n: Scale([b[n] for b in self.space if n in b]) for n in self.names}
-        self.rows = _rows_of_one_size(table, _ROWS_EACH * len(self.names))
+        self.rows = _rows_of_one_size(table, inside, _ROWS_EACH * len(self.names))
         self._scores = table.expected_means[self.rows]
         tried = [table.params[row] for row in self.rows]
         self._branches = [b for b in self.space if any(in_branch(params, b) for params in tried)]
@@ -207,9 +209,9 @@ class ScoreModel:
         )
 
 
-def _rows_of_one_size(table: Candidates, enough: int) -> Array:
+def _rows_of_one_size(table: Candidates, among: Array, enough: int) -> Array:
     """Return the scored rows of the largest size that has enough, or else of the fullest."""
-    scored = np.flatnonzero(np.isfinite(table.expected_means))
+    scored = among[np.isfinite(table.expected_means[among])]
     if not len(scored):
         return scored
     sizes, counts = np.unique(table.sizes[scored], return_counts=True)
