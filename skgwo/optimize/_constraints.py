@@ -11,20 +11,13 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from skgwo._shared import Array
 from skgwo.core import Box
 from skgwo.optimize._arguments import unmasked
+from skgwo.optimize._equalities import RELATIVE_ERROR, ROUNDING, nudged
 
 Constraint: TypeAlias = LinearConstraint | NonlinearConstraint | Bounds
 ConstraintFunction: TypeAlias = Callable[[Array], object]
 
 # How closely an equality must hold under a paper preset, in the constraint's own units.
 _ABSOLUTE_TOLERANCE = 1e-6
-# Otherwise it must hold as closely as it would with x off by this share of itself. For numbers
-# from 1 to 10, that is about as strict.
-_RELATIVE_ERROR = 1e-7
-# A coordinate within this share of its range from 0, and at most this far, may stand for 0. Without
-# a polish, x[0] * x[1] == 0 was solved in 6 runs of 6 with that, and in none without it.
-_SHARE_NEAR_ZERO, _MOST_NEAR_ZERO = 1e-9, 1e-7
-# Rounding errors, as a share of a range or of a constraint's values. A rough guess.
-_ROUNDING = 1e-13
 
 
 class Constraints:
@@ -69,6 +62,10 @@ class Constraints:
         self._largest = np.fmax(self._largest, self._targets)
         return np.hstack(columns)
 
+    def misses(self, x: Array, vectorized: bool) -> Array:
+        """Return the columns of `excess` that are equalities."""
+        return self.excess(x, vectorized)[:, self.equality]
+
     def violations(self, excess: Array, tolerance: Array | float = _ABSOLUTE_TOLERANCE) -> Array:
         """Return what is positive where a constraint is broken."""
         return np.where(self.equality, np.abs(excess) - tolerance, excess)
@@ -85,20 +82,16 @@ class Constraints:
         missed = np.where(np.isfinite(excess), np.abs(excess), np.nan)
         self._largest = np.fmax(self._largest, np.fmax.reduce(missed, axis=0))
         # The nudge costs a call, so it is spared where the equalities are clearly missed.
-        near = (self.equality & (missed <= 1e3 * _RELATIVE_ERROR * self._largest)).any(axis=1)
+        near = (self.equality & (missed <= 1e3 * RELATIVE_ERROR * self._largest)).any(axis=1)
         if near.any():
-            nudged = self.excess(_nudged(x[near], box), vectorized)
+            beside = self.excess(nudged(x[near], box), vectorized)
             with np.errstate(invalid="ignore"):
-                change = np.nan_to_num(np.abs(nudged - excess[near]), posinf=0.0)
+                change = np.nan_to_num(np.abs(beside - excess[near]), posinf=0.0)
             # An equality among integers does not change, but can still be off by rounding. The
             # cap keeps a vast value elsewhere in the box from excusing a real miss.
-            cap = np.maximum(_ABSOLUTE_TOLERANCE, _ROUNDING * self._targets)
-            rounding = np.minimum(_ROUNDING * self._largest, cap)
+            cap = np.maximum(_ABSOLUTE_TOLERANCE, ROUNDING * self._targets)
+            rounding = np.minimum(ROUNDING * self._largest, cap)
             tolerance[near] = np.where(change > 0, change, rounding)
-        zeroed = _zeroed(x, box)
-        if (rows := near & (zeroed != x).any(axis=1)).any():
-            holds_there = np.abs(self.excess(zeroed[rows], vectorized)) <= tolerance[rows]
-            tolerance[rows] = np.fmax(tolerance[rows], missed[rows] * holds_there)
         return tolerance
 
     def by_constraint(self, violations: Array) -> list[Array]:
@@ -108,21 +101,6 @@ class Constraints:
             own, violations = np.split(violations, [len(owners)])
             grouped.append(np.bincount(owners, own, size))
         return grouped + [violations] * bool(len(violations))
-
-
-def _nudged(x: Array, box: Box) -> Array:
-    """Move the continuous coordinates inwards, by about `_RELATIVE_ERROR` of their size."""
-    step = np.clip(_RELATIVE_ERROR * np.abs(x), _ROUNDING * box.width, _RELATIVE_ERROR * box.width)
-    # Unequal factors keep the moves from cancelling in a constraint such as x[0] - x[1].
-    factors = 0.5 + np.arange(box.dim) * np.sqrt(0.5) % 1
-    step = np.maximum(step * factors, 4 * np.spacing(np.abs(x))) * ~box.integrality
-    return box.clip(np.where(x < box.centre, x + step, x - step))
-
-
-def _zeroed(x: Array, box: Box) -> Array:
-    """Set to 0 the coordinates that are all but 0."""
-    is_tiny = np.abs(x) <= np.minimum(_SHARE_NEAR_ZERO * box.width, _MOST_NEAR_ZERO)
-    return box.clip(np.where(is_tiny, 0.0, x))
 
 
 def as_list(given: Constraint | Iterable[Constraint] | None) -> list[Constraint]:

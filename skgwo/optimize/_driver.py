@@ -42,7 +42,7 @@ class Driver:
         self._log: EvaluationLog | None = None
 
     def minimize(self, checkpoint: str | os.PathLike[str] | None) -> None:
-        self._task.halted = None
+        self._task.halted, self._task.vectorized = None, self._objective.vectorized
         try:
             with self._objective:
                 if checkpoint is None:
@@ -119,7 +119,7 @@ class Driver:
     def _evaluate(self, x: Array) -> tuple[Array, Array, Array | None]:
         """Return the values, and the constraints' excess and violations."""
         task, objective = self._task, self._objective
-        excess, violations = task.check_constraints(x, objective.vectorized)
+        excess, violations = task.check_constraints(x)
         if objective.vectorized and self._log is None and task.deadline.left == np.inf:
             return objective.call_vectorized(x.copy()), excess, violations  # nothing to keep
         return self._collect(x, violations), excess, violations

@@ -14,6 +14,7 @@ from skgwo.core import Box, Flow, Run, Strategy, Wolves
 from skgwo.optimize._arguments import Seed, make_guesses
 from skgwo.optimize._constraints import Constraint, Constraints
 from skgwo.optimize._convergence import Convergence
+from skgwo.optimize._equalities import projected, slopes_at
 from skgwo.runs import Deadline
 
 # Unless they name a source, the numbers in this module are rough guesses.
@@ -74,10 +75,13 @@ class Minimization:
         self.deadline = Deadline(max_time)
         #: Whether a callback wants to know how near convergence is, even with no ``tol``.
         self.is_watched = False
+        #: Whether the constraints take whole batches.
+        self.vectorized = False
         self.begin()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         later = {"flow": None, "atol": 0.0, "is_watched": False, "gradient_at": None}
+        later["vectorized"] = False
         vars(self).update(later | state)  # what pickles of 0.1.0 lack
         self.run.pack.stops_when_settled = bool(self.tol or self.atol)  # and those of 0.2.0
 
@@ -96,6 +100,7 @@ class Minimization:
             maxiter=self.maxiter,
             maxfev=maxfev,
             guesses=guesses,
+            admit=self._onto_equalities if self.constraints and not self._is_classic else None,
         )
         self.flow: Flow | None = None  # made once points are dealt with one by one
         self.run.pack.stops_when_settled = bool(self.tol or self.atol)
@@ -145,15 +150,27 @@ class Minimization:
             self.run.record(x[done], values, violations)
             self.run.asked = None  # what is left of the budget may be less than the batch
 
-    def check_constraints(self, x: Array, vectorized: bool) -> tuple[Array, Array | None]:
+    def check_constraints(self, x: Array) -> tuple[Array, Array | None]:
         """Return the constraints' excess at points, and their violations if there can be any."""
-        excess = self.constraints.excess(x, vectorized)
+        excess = self.constraints.excess(x, self.vectorized)
         if not excess.size:
             return excess, None
         if self._is_classic:
             return excess, self.constraints.violations(excess)
-        tolerance = self.constraints.relative_tolerance(x, excess, self.box, vectorized)
+        tolerance = self.constraints.relative_tolerance(x, excess, self.box, self.vectorized)
         return excess, self.constraints.violations(excess, tolerance)
+
+    def _onto_equalities(self, x: Array, rng: np.random.Generator) -> Array:
+        """Move proposals towards the equalities. The first pack stays, since it holds ``x0``."""
+        box, best = self.box, self.run.best
+        x = box.clip(x)
+        if not len(best) or not self.constraints.equality.any():
+            return x
+
+        def misses(points: Array) -> Array:
+            return self.constraints.misses(box.snap(points), self.vectorized)
+
+        return projected(x, slopes_at(best.x[0], misses, box), misses, box)
 
     def _open_flow(self) -> Flow:
         if self.flow is None:

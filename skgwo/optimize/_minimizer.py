@@ -148,7 +148,7 @@ constraints, rng
                 f"violations must have as many columns as in earlier calls, "
                 f"{self._told_violations or 0}; got {own.shape[1]}."
             )
-        _, known = task.check_constraints(points, vectorized=False)
+        _, known = task.check_constraints(points)
         self._told_violations, self._checkpoint = own.shape[1], None
         task.tell(told[:, 0], own if known is None else np.hstack([known, own]), rows)
 

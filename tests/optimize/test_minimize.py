@@ -11,7 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, rosen
 from support import Recorded, bowl
 from threadpoolctl import ThreadpoolController
 
-from skgwo import gwo_method, gwo_minimize
+from skgwo import GWOMinimizer, gwo_method, gwo_minimize
 from skgwo.benchmarks import get_problem
 
 BOX = [(-5, 5)] * 3
@@ -161,6 +161,34 @@ def test_a_coordinate_near_zero_does_not_excuse_an_equality_that_zero_would_miss
     result = gwo_minimize(lambda x: x[1], [(1, 1e6), (0, 1)], vectorized=True, **options)
     assert result.success
     assert result.x.prod() == pytest.approx(1e-3, rel=1e-3)
+
+
+@pytest.mark.parametrize("polish", [False, True])
+@pytest.mark.parametrize(
+    ("target", "rule", "bounds", "least"),
+    [
+        ([3, -1], lambda x: x[1] - (x[0] - 3) ** 2, (-5, 5), 1),
+        ([3, 4], lambda x: (x**2).sum(axis=0) - 1, (-1e5, 1e5), 16),
+        ([0, 0, 0], lambda x: x.prod(axis=0) - 8, (0, 10), 12),
+    ],
+    ids=["at zero", "wide box", "triple product"],
+)
+def test_a_run_on_an_equality_succeeds_well_within_its_budget(target, rule, bounds, least, polish):
+    options = {"constraints": NonlinearConstraint(rule, 0, 0), "vectorized": True, "rng": 0}
+    result = gwo_minimize(
+        lambda x: ((x.T - target) ** 2).sum(axis=1),
+        [bounds] * len(target),
+        polish=polish,
+        **options,
+    )
+    assert (result.success, result.stop_reason) == (True, "tol")
+    assert result.fun == pytest.approx(least, abs=1e-4)
+    assert result.nfev < 6000
+
+
+def test_x0_is_evaluated_as_given_although_it_misses_an_equality():
+    plane = LinearConstraint([[1, 1, 1]], 1, 1)
+    assert GWOMinimizer(BOX, x0=[2, 2, 2], constraints=plane, rng=0).ask()[0].tolist() == [2, 2, 2]
 
 
 def test_an_equality_among_integers_may_be_off_by_rounding():
