@@ -10,10 +10,11 @@ import sys
 from collections.abc import Callable
 from functools import partial
 from multiprocessing.process import BaseProcess
-from pkgutil import resolve_name
 from typing import Any, TypeAlias
 
 from joblib import Parallel, parallel_config
+
+from skgwo._compat.private_names import find
 
 _LOKY = "joblib.externals.loky"
 #: Every private name that we use, other than the attributes of a `Parallel`.
@@ -34,23 +35,15 @@ NAMES = (
     f"{_LOKY}.process_executor:_python_exit",
 )
 
-
-def _find(name: str) -> Any:
-    try:
-        return resolve_name(name)
-    except (ImportError, AttributeError):
-        return None
-
-
-_FOUND = {name: _find(name) for name in NAMES}
+_FOUND = {name: find(name) for name in NAMES}
 _BY_NAME = {name.partition(":")[2]: value for name, value in _FOUND.items()}
 LokyBackend = _BY_NAME["LokyBackend"]
 MultiprocessingBackend = _BY_NAME["MultiprocessingBackend"]
 delete_folder = _BY_NAME["delete_folder"]
 eval_expr = _BY_NAME["eval_expr"]
 kill_process_tree = _BY_NAME["kill_process_tree"]
-resource_tracker = _find(f"{_LOKY}.backend.resource_tracker")
-_executor = _find(f"{_LOKY}.process_executor")
+resource_tracker = find(f"{_LOKY}.backend.resource_tracker")
+_executor = find(f"{_LOKY}.process_executor")
 
 #: An instance of any of joblib's backends.
 Backend: TypeAlias = Any

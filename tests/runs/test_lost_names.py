@@ -6,6 +6,7 @@ from support import HILL_X, bowl, hill_search, outcome
 
 from skgwo import gwo_minimize
 from skgwo._compat import joblib
+from skgwo._compat.private_names import find
 
 
 def test_this_joblib_has_them_all():
@@ -15,7 +16,7 @@ def test_this_joblib_has_them_all():
 @pytest.mark.parametrize("name", joblib.NAMES)
 def test_a_search_gives_its_usual_result_without_any_one(name, monkeypatch):
     usual = outcome(hill_search().fit(HILL_X))
-    monkeypatch.setitem(joblib._FOUND, name, joblib._find(f"{name}_gone"))
+    monkeypatch.setitem(joblib._FOUND, name, find(f"{name}_gone"))
     monkeypatch.setattr(joblib, name.partition(":")[2], None, raising=False)
     assert outcome(hill_search().fit(HILL_X)) == usual
     with parallel_config("threading"), pytest.warns(UserWarning, match="a crash ends") as said:
