@@ -1,24 +1,37 @@
-"""scikit-learn's private helpers, under stable names. It spans 1.6 and later."""
+"""scikit-learn's private helpers, under stable names. It spans 1.6 and later.
+
+Users install whichever scikit-learn is newest, so no private name is imported outright.
+"""
 
 import inspect
+import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, TypeVar
+from functools import cache, partial, wraps
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from sklearn import get_config
-from sklearn.base import _fit_context
-from sklearn.metrics._scorer import _MultimetricScorer
-from sklearn.model_selection._search import BaseSearchCV
-from sklearn.model_selection._validation import _warn_or_raise_about_fit_failures
-from sklearn.utils import _safe_indexing as safe_indexing
-from sklearn.utils._param_validation import Interval, StrOptions, make_constraint
-from sklearn.utils._param_validation import Options as OneOf
-from sklearn.utils.metadata_routing import _raise_for_params, process_routing
-from sklearn.utils.metaestimators import _safe_split as safe_split
-from sklearn.utils.validation import _check_method_params as check_method_params
-from sklearn.utils.validation import _num_samples as count_rows
+from sklearn.exceptions import FitFailedWarning
+from sklearn.metrics import check_scoring
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
+from sklearn.utils.metadata_routing import process_routing
+
+from skgwo._compat.private_names import find
+from skgwo._compat.rows import (
+    CHECK_METHOD_PARAMS,
+    SAFE_INDEXING,
+    check_method_params,
+    count_rows,
+    safe_indexing,
+    safe_split,
+)
+
+if TYPE_CHECKING:
+    from sklearn.model_selection._search import BaseSearchCV
+else:
+    BaseSearchCV = next(c for c in GridSearchCV.__mro__ if issubclass(RandomizedSearchCV, c))
 
 try:
     from sklearn.callback import CallbackSupportMixin
@@ -53,30 +66,96 @@ __all__ = [
 ]
 
 
+_FIT_CONTEXT = "sklearn.base:_fit_context"
+_CHECKS = "sklearn.utils._param_validation"
+_UNCHECKED_VALUES = "some arguments are checked only for their type"
+#: The private names that nothing public can replace, and what happens without each.
+LOSSES = {
+    _FIT_CONTEXT: "arguments are not checked",
+    CHECK_METHOD_PARAMS: "validation data for the model's fit are split if they are as long as X",
+    SAFE_INDEXING: "only arrays, sparse matrices, lists, and pandas and Polars frames can be split",
+    f"{_CHECKS}:Interval": _UNCHECKED_VALUES,
+    f"{_CHECKS}:Options": _UNCHECKED_VALUES,
+    f"{_CHECKS}:StrOptions": _UNCHECKED_VALUES,
+    f"{_CHECKS}:make_constraint": "a summary may advise a range that the model does not accept",
+}
+LOST_NAMES = [name for name in LOSSES if find(name) is None]
+
+# A bare type is a constraint too.
+Interval = find(f"{_CHECKS}:Interval") or (lambda kind, left, right, closed: kind)
+OneOf = find(f"{_CHECKS}:Options") or (lambda kind, options: kind)
+StrOptions = find(f"{_CHECKS}:StrOptions") or (lambda options: str)
+_make_constraint = find(f"{_CHECKS}:make_constraint")
+
 Method = TypeVar("Method", bound=Callable[..., object])
 
 
 def fit_context(fit: Method) -> Method:
-    """Have ``fit`` check the estimator's parameters, and keep its signature for type checkers."""
-    return _fit_context(prefer_skip_nested_validation=False)(fit)
+    """Have ``fit`` check the estimator's parameters, and warn of what this scikit-learn lacks."""
+    if in_context := find(_FIT_CONTEXT):
+        fit = in_context(prefer_skip_nested_validation=False)(fit)
+    elif with_callbacks := find("sklearn.callback:with_callbacks"):  # from 1.9
+        fit = with_callbacks(fit)
+    if not LOST_NAMES:
+        return fit
+
+    @wraps(fit)
+    def warn_and_fit(*args: Any, **kwargs: Any) -> object:
+        losses = "; ".join(dict.fromkeys(LOSSES[name] for name in LOST_NAMES))
+        warnings.warn(
+            f"This scikit-learn lacks {', '.join(LOST_NAMES)}. A plain search is the same, "
+            f"but {losses}. Upgrade skgwo, or install an earlier scikit-learn.",
+            stacklevel=2,
+        )
+        return fit(*args, **kwargs)
+
+    return cast(Method, warn_and_fit)
 
 
 def report_failures(errors: list[str | None], error_score: object) -> None:
-    """Warn of the fits that have an error, and raise if all have."""
-    _warn_or_raise_about_fit_failures([{"fit_error": error} for error in errors], error_score)
+    """Warn of the fits that have an error, and raise if all have.
+
+    The words are scikit-learn's, which users filter by.
+    """
+    counts = Counter(error for error in errors if error is not None)
+    if not counts:
+        return
+    details = "Below are more details about the failures:\n" + "\n".join(
+        f"{'-' * 80}\n{n} fits failed with the following error:\n{error}"
+        for error, n in counts.items()
+    )
+    if counts.total() == len(errors):
+        raise ValueError(
+            f"\nAll the {len(errors)} fits failed.\n"
+            "It is very likely that your model is misconfigured.\n"
+            f"You can try to debug the error by setting error_score='raise'.\n\n{details}"
+        )
+    warnings.warn(
+        f"\n{counts.total()} fits failed out of a total of {len(errors)}.\n"
+        "The score on these train-test partitions for these parameters will be set to "
+        f"{error_score}.\nIf these failures are not expected, you can try to debug them by "
+        f"setting error_score='raise'.\n\n{details}",
+        FitFailedWarning,
+        stacklevel=2,
+    )
+
+
+@cache
+def _multimetric_class() -> Any:
+    return type(check_scoring(scoring=["r2"]))
 
 
 def scorers_by_name(scorer: Any) -> dict[str, Any] | None:
     """Return the parts of a scorer that was built from a list or dict of metrics."""
-    return scorer._scorers if isinstance(scorer, _MultimetricScorer) else None
+    return scorer._scorers if isinstance(scorer, _multimetric_class()) else None
 
 
 def declares_valid(estimator: Any, name: str, value: Any) -> bool | None:
     """Tell whether an estimator's own checks accept a value; None if it declares none."""
     constraints = getattr(estimator, "_parameter_constraints", {}).get(name, "no_validation")
-    if constraints == "no_validation":
+    if constraints == "no_validation" or _make_constraint is None:
         return None
-    return any(make_constraint(constraint).is_satisfied_by(value) for constraint in constraints)
+    return any(_make_constraint(constraint).is_satisfied_by(value) for constraint in constraints)
 
 
 def takes_sample_weight(scorer: Any) -> bool:
@@ -135,9 +214,14 @@ class SearchBase(BaseSearchCV):
 
     def _score_model(self, model: Any, X: Any, y: Any, params: dict[str, Any]) -> float:
         """Do for any model what ``score`` does for ``best_estimator_``."""
-        _raise_for_params(params, self, "score")
         if get_config()["enable_metadata_routing"]:
             params = process_routing(self, "score", **params).scorer["score"]
+        elif params:
+            raise ValueError(
+                f"Passing extra keyword arguments to {type(self).__name__}.score is only supported "
+                "if enable_metadata_routing=True, which you can set using `sklearn.set_config`. "
+                f"Extra parameters passed are: {set(params)}"
+            )
         if isinstance(self.scorer_, dict):
             return self.scorer_[self.refit](model, X, y, **params)
         score = self.scorer_(model, X, y, **params)
