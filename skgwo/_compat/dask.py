@@ -1,14 +1,39 @@
-"""What a search must know of a Dask cluster that Dask has no documented, stable call for."""
+"""What a search must know of a Dask cluster that Dask has no documented, stable call for.
+
+Any of it may be gone in a later Dask. Nothing else here may be used unless `lost_names` is empty.
+"""
 
 import inspect
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from distributed import Adaptive, Client, Nanny, SpecCluster, Status
-from distributed.deploy import Cluster
+from distributed import Adaptive, Client, Nanny, SpecCluster
+
+from skgwo._compat.private_names import find
+
+#: Every private or undocumented name that we use, other than the attributes of instances.
+NAMES = (
+    "distributed:SpecCluster._instances",
+    "distributed:Status.running",
+    "distributed.comm:resolve_address",
+    "distributed.deploy:Cluster._update_worker_status",
+)
+_FOUND = {name: find(name) for name in NAMES}
+_managed_clusters, _RUNNING, resolve_address, _note_worker_status = _FOUND.values()
 
 _n_searches: dict[SpecCluster, int] = {}
+
+
+def lost_names(backend: Any) -> list[str]:
+    """Return the private names that this Dask, or joblib's backend for it, lacks."""
+    lost = [name for name, value in _FOUND.items() if value is None]
+    for name in ("client", "submit_kwargs", "wait_for_workers_timeout"):
+        if not hasattr(backend, name):
+            lost.append(f"{type(backend).__name__}.{name}")
+    if not lost and (cluster := cluster_of(backend.client)) and not hasattr(cluster, "_adaptive"):
+        lost.append("distributed.deploy:Cluster._adaptive")
+    return lost
 
 
 def describe_workers(client: Client) -> dict[str, dict[str, Any]]:
@@ -23,14 +48,14 @@ def cluster_of(client: Client) -> SpecCluster | None:
     if client.cluster is not None:
         return client.cluster if isinstance(client.cluster, SpecCluster) else None
     address = client.scheduler and client.scheduler.address
-    managed = list(SpecCluster._instances)
-    ours = (c for c in managed if c.status == Status.running and c.scheduler_address == address)
+    managed = list(_managed_clusters)
+    ours = (c for c in managed if c.status == _RUNNING and c.scheduler_address == address)
     return next(ours, None)
 
 
 def adaptive_of(cluster: SpecCluster) -> Adaptive | None:
     """Return what scales a cluster with its load, if anything does."""
-    adaptive = getattr(cluster, "_adaptive", None)
+    adaptive = cluster._adaptive
     return adaptive if adaptive and adaptive.periodic_callback else None
 
 
@@ -56,10 +81,9 @@ def waiting_for_restarts(cluster: SpecCluster) -> Iterator[None]:
     def update(operation: str, address: Any) -> None:
         details = cluster.scheduler_info["workers"][address] if operation == "remove" else {}
         nanny = cluster.workers.get(details.get("name"))
-        is_restarting = isinstance(nanny, Nanny) and nanny.status == Status.running
-        (Cluster if is_restarting else type(cluster))._update_worker_status(
-            cluster, operation, address
-        )
+        is_restarting = isinstance(nanny, Nanny) and nanny.status == _RUNNING
+        note = _note_worker_status if is_restarting else type(cluster)._update_worker_status
+        note(cluster, operation, address)
 
     _n_searches[cluster] = _n_searches.get(cluster, 0) + 1
     vars(cluster)["_update_worker_status"] = update

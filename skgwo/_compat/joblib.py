@@ -34,6 +34,8 @@ NAMES = (
     f"{_LOKY}.process_executor:_CURRENT_DEPTH",
     f"{_LOKY}.process_executor:_python_exit",
 )
+# Not among them, since looking for it imports Dask.
+_DASK_BACKEND = "joblib._dask:DaskDistributedBackend"
 
 _FOUND = {name: find(name) for name in NAMES}
 _BY_NAME = {name.partition(":")[2]: value for name, value in _FOUND.items()}
@@ -57,6 +59,8 @@ def lost_names() -> list[str]:
     for names in (("_backend",), ("_id",), ("_backend_kwargs", "_backend_args")):
         if present.isdisjoint(names):
             lost.append(f"joblib:Parallel.{names[0]}")
+    if "joblib._dask" in sys.modules and find(_DASK_BACKEND) is None:
+        lost.append(_DASK_BACKEND)
     return lost
 
 
@@ -67,8 +71,7 @@ def backend_of(parallel: Parallel) -> Backend:
 
 def is_dask(backend: Backend) -> bool:
     """Tell joblib's Dask backend from the others, without importing Dask."""
-    module = sys.modules.get("joblib._dask")
-    return module is not None and isinstance(backend, module.DaskDistributedBackend)
+    return "joblib._dask" in sys.modules and isinstance(backend, find(_DASK_BACKEND))
 
 
 def options_of(parallel: Parallel) -> dict[str, Any]:

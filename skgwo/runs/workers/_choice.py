@@ -22,7 +22,7 @@ def choose_workers(n_jobs: int | None, payload: Any, isolate: bool = False) -> W
     joblib gives a nested loop. A backend that the user chose is never replaced.
     """
     if lost := joblib.lost_names():
-        return _public_workers(n_jobs, payload, lost)
+        return _public_workers(n_jobs, payload, "joblib", lost)
     parallel = Parallel(n_jobs)
     workers = _workers_for(parallel, payload, isolate)
     workers.verbose = parallel.verbose
@@ -39,24 +39,32 @@ def most_at_once(pre_dispatch: int | str, n_workers: int) -> float:
     return max(1, int(joblib.eval_expr(str(pre_dispatch).replace("n_jobs", str(n_workers)))))
 
 
-def _public_workers(n_jobs: int | None, payload: Any, lost: list[str]) -> Workers:
-    workers = PublicWorkers(effective_n_jobs(n_jobs), payload)
-    if workers.size > 1:  # one worker has lost nothing that it is not refused for
+def _public_workers(n_jobs: int | None, payload: Any, library: str, lost: list[str]) -> Workers:
+    workers = PublicWorkers(effective_n_jobs(n_jobs), payload, library)
+    # One local worker has lost nothing that it is not refused for. One of Dask's survived crashes.
+    if workers.size > 1 or library == "Dask":
         warnings.warn(
-            f"This joblib lacks {lost[0]}, so skgwo uses its plain Parallel. The results are the "
-            "same, but a crash ends the run, no task can be ended, and workers wait for each "
-            "other. Upgrade skgwo, or install an earlier joblib.",
+            f"This {library} lacks {lost[0]}, so skgwo uses joblib's plain Parallel. The results "
+            "are the same, but a crash ends the run, no task can be ended, and workers wait for "
+            f"each other. Upgrade skgwo, or install an earlier {library}.",
             stacklevel=2,
         )
     return workers
 
 
+def _dask_workers(backend: joblib.Backend, payload: Any, isolate: bool) -> Workers:
+    from skgwo._compat import dask
+    from skgwo.runs.workers._dask import DaskWorkers
+
+    if lost := dask.lost_names(backend):
+        return _public_workers(-1, payload, "Dask", lost)
+    return DaskWorkers(payload, backend, must_end_tasks=isolate)
+
+
 def _workers_for(parallel: Parallel, payload: Any, isolate: bool) -> Workers:
     backend, options = joblib.backend_of(parallel), joblib.options_of(parallel)
     if joblib.is_dask(backend):
-        from skgwo.runs.workers._dask import DaskWorkers
-
-        return DaskWorkers(payload, backend, must_end_tasks=isolate)
+        return _dask_workers(backend, payload, isolate)
     is_loky = isinstance(backend, joblib.LokyBackend) and (isolate or _keeps_lokys_hooks(backend))
     uses_threads = getattr(backend, "uses_threads", False)
     if not (is_loky or uses_threads or parallel.n_jobs == 1):

@@ -20,7 +20,6 @@ from typing import Any
 from weakref import WeakSet, WeakValueDictionary
 
 from distributed import Future, KilledWorker, LocalCluster, get_client, get_worker
-from distributed.comm import resolve_address
 from joblib import parallel_config
 
 from skgwo._compat.dask import (
@@ -29,6 +28,7 @@ from skgwo._compat.dask import (
     describe_workers,
     has_crashed,
     reopen_workers,
+    resolve_address,
     waiting_for_restarts,
 )
 from skgwo.runs.workers._base import Job, Outcome, Workers, note_traceback

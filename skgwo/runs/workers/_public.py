@@ -1,4 +1,4 @@
-"""Workers that need only joblib's public interface, for a joblib whose insides have changed."""
+"""Workers that need only joblib's public interface, for when a library's insides have changed."""
 
 from typing import Any
 
@@ -10,10 +10,9 @@ from skgwo.runs.workers._base import Job, Outcome, Workers
 class PublicWorkers(Workers):
     """Hands ``Parallel`` the waiting tasks together, and so waits for the slowest of them."""
 
-    cannot_end = "this version of joblib lacks parts that skgwo needs to end a task"
-
-    def __init__(self, size: int, payload: Any) -> None:
+    def __init__(self, size: int, payload: Any, library: str) -> None:
         super().__init__(size, payload)
+        self.cannot_end = f"this version of {library} lacks parts that skgwo needs to end a task"
         self._parallel = Parallel(size)
 
     def _open(self) -> None:
