@@ -1,12 +1,15 @@
 """A later joblib may drop any of its private names."""
 
+import os
+
 import pytest
-from joblib import parallel_config
+from joblib import cpu_count, parallel_config
 from support import HILL_X, bowl, hill_search, outcome
 
 from skgwo import gwo_minimize
 from skgwo._compat import joblib
 from skgwo._compat.private_names import find
+from skgwo.runs import choose_workers
 
 
 def test_this_joblib_has_them_all():
@@ -32,3 +35,14 @@ def test_processes_still_serve_but_cannot_be_ended(monkeypatch):
     assert found.fun == usual.fun
     with pytest.raises(ValueError, match=r"fit_timeout cannot be kept: this version of joblib"):
         hill_search(fit_timeout=5).fit(HILL_X)
+
+
+@pytest.mark.parametrize("asked", [None, 3])
+def test_the_thread_limits_reach_a_worker(asked, monkeypatch):
+    """They travel in an attribute of loky's processes, and nothing says so if loky ignores it."""
+    variables = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+    for name in variables:
+        monkeypatch.delenv(name, raising=False)
+    with parallel_config("loky", inner_max_num_threads=asked), choose_workers(2, None) as workers:
+        workers.submit(None, lambda _: {os.environ.get(name) for name in variables})
+        assert workers.wait().value == {str(asked or max(1, cpu_count() // 2))}
