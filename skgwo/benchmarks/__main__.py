@@ -22,6 +22,7 @@ from skgwo.benchmarks import (
 from skgwo.benchmarks._layout import STYLES, render
 from skgwo.benchmarks._report import report, reproduction_report
 from skgwo.benchmarks._rivals import RIVALS, require
+from skgwo.benchmarks.problems import is_suite
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -112,10 +113,10 @@ def _compare(args: argparse.Namespace) -> None:
     problems = {}
     for name, dim, shift in product(args.problems, args.dim or [None], args.shift or [None]):
         options = {"dim": dim, "shift": shift, "data_dir": args.data_dir}
-        is_suite = name.lower() in list_suites()
-        for problem in get_suite(name, **options) if is_suite else [get_problem(name, **options)]:
+        members = get_suite(name, **options) if is_suite(name) else [get_problem(name, **options)]
+        for problem in members:
             # A suite's members of fixed dimension come up once for each dimension and shift.
-            problems[problem.name, problem.dim, problem.shift] = problem
+            problems[problem.name, problem.dim, getattr(problem, "shift", None)] = problem
     names = list(dict.fromkeys(name for name, _, _ in problems))
     by_name = sorted(problems.values(), key=lambda problem: names.index(problem.name))
     if args.plot:

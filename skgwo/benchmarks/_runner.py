@@ -27,7 +27,13 @@ from skgwo.benchmarks._solvers import (
     solve_side_by_side,
 )
 from skgwo.benchmarks._trial import Origin, Trial
-from skgwo.benchmarks.problems import Problem, get_problem, get_suite, list_suites
+from skgwo.benchmarks.problems import (
+    MultiObjectiveProblem,
+    Problem,
+    get_problem,
+    get_suite,
+    is_suite,
+)
 from skgwo.core import Strategy
 from skgwo.optimize import Seed
 from skgwo.runs import Dispatcher, Task, choose_workers, progress_bar
@@ -233,11 +239,20 @@ def _trial(cell: Cell, run: int, outcome: Outcome, seconds: float) -> Trial:
 
 def _choose_problems(problems: str | Iterable[Problem | str]) -> list[Problem]:
     chosen = []
-    for given in [problems] if isinstance(problems, str | Problem) else problems:
+    if isinstance(problems, str | Problem | MultiObjectiveProblem):
+        problems = [problems]
+    for given in problems:
         if isinstance(given, str):
-            chosen += get_suite(given) if given.lower() in list_suites() else [get_problem(given)]
+            chosen += get_suite(given) if is_suite(given) else [get_problem(given)]
         else:
             chosen.append(given)
+    for problem in chosen:
+        if isinstance(problem, MultiObjectiveProblem):
+            raise ValueError(
+                f"{problem.name} has {problem.n_objectives} objectives, and compare takes only "
+                "problems with one. To find its front, call "
+                "skgwo.gwo_pareto(problem, problem.bounds, vectorized=True)."
+            )
     if len({(p.name, p.dim, p.shift) for p in chosen}) < max(1, len(chosen)):
         raise ValueError(
             "problems must hold at least one problem, and no name twice in the same dimension and "

@@ -6,6 +6,7 @@ from sklearn.datasets import load_iris
 from sklearn.svm import SVC
 
 from skgwo import GWOFeatureSelector, GWOSearchCV, gwo_minimize
+from skgwo.benchmarks import MultiObjectiveProblem, Problem, get_problem
 
 X, y = load_iris(return_X_y=True)
 
@@ -19,3 +20,6 @@ selector = GWOFeatureSelector(SVC(), n_iter=5).fit(X, y)
 assert_type(selector, GWOFeatureSelector)
 
 gwo_minimize(lambda x: float(x @ x), [(-1, 1)], maxfev=50, seed=0, popsize=5)
+
+assert_type(get_problem("sphere"), Problem)
+assert_type(get_problem("UF1"), MultiObjectiveProblem)

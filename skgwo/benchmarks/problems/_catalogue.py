@@ -3,13 +3,15 @@
 from collections.abc import Collection
 from difflib import get_close_matches
 from numbers import Integral
+from typing import Literal, overload
 
+from ._cec2009 import CEC2009, UFName
 from ._cec2019 import CEC2019, Folder, Rotated
 from ._cec_minionpy import CEC2017, CEC2022, Competition
 from ._definition import Fixed, Scalable, Seed
 from ._engineering import ENGINEERING
 from ._fixed import FIXED
-from ._problem import Problem
+from ._problem import MultiObjectiveProblem, Problem
 from ._realworld import REALWORLD, REALWORLD_VARIANTS
 from ._scalable import SCALABLE
 
@@ -119,8 +121,21 @@ SUITES: dict[str, tuple[str, ...]] = {
     "cec2017": tuple(CEC2017),
     "cec2022": tuple(CEC2022),
 }
+# Programs pass all of list_suites() or list_problems() to solvers of one objective, so these lists
+# leave out the problems with several.
+_ALL_SUITES = SUITES | {"cec2009": tuple(CEC2009)}
 
 
+@overload
+def get_problem(  # type: ignore[overload-overlap]
+    name: UFName,
+    dim: int | None = None,
+    *,
+    shift: int | None = None,
+    rng: Seed = None,
+    data_dir: Folder = None,
+) -> MultiObjectiveProblem: ...
+@overload
 def get_problem(
     name: str,
     dim: int | None = None,
@@ -128,16 +143,25 @@ def get_problem(
     shift: int | None = None,
     rng: Seed = None,
     data_dir: Folder = None,
-) -> Problem:
+) -> Problem: ...
+def get_problem(
+    name: str,
+    dim: int | None = None,
+    *,
+    shift: int | None = None,
+    rng: Seed = None,
+    data_dir: Folder = None,
+) -> Problem | MultiObjectiveProblem:
     """Build a benchmark problem.
 
     Parameters
     ----------
     name : str
-        One of `list_problems`, or ``"RW01"`` to ``"RW22"``, in any letter case.
+        One of `list_problems`, ``"RW01"`` to ``"RW22"``, or ``"UF1"`` to ``"UF10"``, in any
+        letter case.
     dim : int, optional
-        The dimension of a scalable problem, 30 by default. CEC2017 takes 10 (the default),
-        30, 50 or 100, and CEC2022 10 or 20. Other problems accept only their own.
+        The dimension of a scalable or UF problem, 30 by default. CEC2017 takes 10 (the
+        default), 30, 50 or 100, and CEC2022 10 or 20. Other problems accept only their own.
     shift : int, optional
         A seed for moving the optimum of a scalable problem. Each coordinate moves by its
         own uniform amount, of at most 40% of the box's width and never out of the box.
@@ -151,7 +175,8 @@ def get_problem(
 
     Returns
     -------
-    Problem
+    Problem or MultiObjectiveProblem
+        The latter for UF1 to UF10.
 
     Raises
     ------
@@ -188,11 +213,18 @@ def get_problem(
     >>> get_problem("RW09").name
     'rw_pressure_vessel'
     """
-    name = _match(name, [*_DEFINITIONS, *ALIASES], kind="problem")
+    name = _match(name, [*_DEFINITIONS, *ALIASES, *CEC2009], kind="problem")
     name = ALIASES.get(name, name)
     dim = _optional_integer(dim, "dim", minimum=1)
     shift = _optional_integer(shift, "shift", minimum=0)
 
+    if name in CEC2009:
+        if shift is not None:
+            raise ValueError(
+                f"{name!r} cannot be shifted, as its Pareto set would leave the box. "
+                "Leave shift unset."
+            )
+        return CEC2009[name].build(name, dim)
     definition = _DEFINITIONS[name]
     if isinstance(definition, Scalable):
         return definition.build(name, dim, shift, rng)
@@ -209,6 +241,16 @@ def get_problem(
     return definition.build(name)
 
 
+@overload
+def get_suite(  # type: ignore[overload-overlap]
+    name: Literal["cec2009"],
+    dim: int | None = None,
+    *,
+    shift: int | None = None,
+    rng: Seed = None,
+    data_dir: Folder = None,
+) -> list[MultiObjectiveProblem]: ...
+@overload
 def get_suite(
     name: str,
     dim: int | None = None,
@@ -216,7 +258,15 @@ def get_suite(
     shift: int | None = None,
     rng: Seed = None,
     data_dir: Folder = None,
-) -> list[Problem]:
+) -> list[Problem]: ...
+def get_suite(
+    name: str,
+    dim: int | None = None,
+    *,
+    shift: int | None = None,
+    rng: Seed = None,
+    data_dir: Folder = None,
+) -> list[Problem] | list[MultiObjectiveProblem]:
     """Build the problems of a suite, in the order of its paper.
 
     Parameters
@@ -233,9 +283,10 @@ def get_suite(
           code computes them.
         - ``"cec2017"``, ``"cec2022"``: the 30 and 12 bound-constrained functions of those
           competitions, as minionpy computes them.
+        - ``"cec2009"``: UF1 to UF10 of that competition, which have several objectives.
     dim : int, optional
-        The dimension of the scalable members, 30 by default, or of CEC2017 and CEC2022, 10 by
-        default.
+        The dimension of the scalable members and of CEC2009, 30 by default, or of CEC2017 and
+        CEC2022, 10 by default.
     shift : int, optional
         A seed for moving the optima of the scalable members. Each moves differently, and
         exactly as it does in `get_problem` with the same seed.
@@ -246,7 +297,7 @@ def get_suite(
 
     Returns
     -------
-    list of Problem
+    list of Problem, or for "cec2009" of MultiObjectiveProblem
 
     Raises
     ------
@@ -275,8 +326,8 @@ def get_suite(
     >>> [(p.name, p.dim) for p in suite[12:14]]
     [('penalized_2', 10), ('foxholes', 2)]
     """
-    members = SUITES[_match(name, SUITES, kind="suite")]
-    if isinstance(_DEFINITIONS[members[0]], Competition):
+    members = _ALL_SUITES[_match(name, _ALL_SUITES, kind="suite")]
+    if members[0] in CEC2009 or isinstance(_DEFINITIONS[members[0]], Competition):
         return [get_problem(member, dim, shift=shift) for member in members]
     scalable = SCALABLE.keys() & members
     for option, value in (("dim", dim), ("shift", shift)):
@@ -296,7 +347,8 @@ def list_problems(suite: str | None = None) -> list[str]:
     Parameters
     ----------
     suite : str, optional
-        List only the members of this suite, in its order.
+        List only the members of this suite, in its order. By default, all problems with one
+        objective are listed. Those with several are in ``"cec2009"``.
 
     Returns
     -------
@@ -312,11 +364,13 @@ def list_problems(suite: str | None = None) -> list[str]:
     """
     if suite is None:
         return sorted(_DEFINITIONS)
-    return list(SUITES[_match(suite, SUITES, kind="suite")])
+    return list(_ALL_SUITES[_match(suite, _ALL_SUITES, kind="suite")])
 
 
 def list_suites() -> list[str]:
-    """List the names that `get_suite` accepts.
+    """List the suites whose problems have one objective.
+
+    `get_suite` accepts these names, and ``"cec2009"``.
 
     Returns
     -------
@@ -329,6 +383,11 @@ def list_suites() -> list[str]:
     classic23 fifteen vgwo19 engineering regwo21 cec2019 realworld cec2017 cec2022
     """
     return list(SUITES)
+
+
+def is_suite(name: str) -> bool:
+    """Tell whether `get_suite` knows the name."""
+    return name.lower() in _ALL_SUITES
 
 
 def _match(name: str, known: Collection[str], kind: str) -> str:

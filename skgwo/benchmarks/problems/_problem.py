@@ -1,4 +1,4 @@
-"""The record that describes one benchmark problem."""
+"""The records that describe benchmark problems."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import NonlinearConstraint
+
+from skgwo._shared import check_count
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,3 +71,61 @@ class Problem:
     x_min: NDArray[np.float64] = field(repr=False)
     scalable: bool = False
     shift: int | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MultiObjectiveProblem:
+    """A problem with several objectives to minimize, and a known Pareto front.
+
+    It is its own objective function: a call maps shape ``(dim,)`` to ``(n_objectives,)``, and
+    ``(dim, n)`` to ``(n_objectives, n)``. Only `get_problem` and `get_suite` make these problems.
+    They can be pickled.
+
+    Attributes
+    ----------
+    name : str
+        The canonical name.
+    dim : int
+        The number of variables.
+    n_objectives : int
+        The number of objectives.
+    bounds : ndarray of shape (dim, 2)
+        The lower and upper bound of each variable.
+
+    Examples
+    --------
+    >>> from skgwo.benchmarks import get_problem
+    >>> p = get_problem("UF3", dim=3)
+    >>> p([0.25, 0.5, 0.0625])
+    array([0.25, 0.5 ])
+    >>> p.true_front(5)[1]
+    array([0.25, 0.5 ])
+    """
+
+    name: str
+    dim: int
+    n_objectives: int
+    bounds: NDArray[np.float64] = field(repr=False)
+    _objectives: Callable[[ArrayLike], Any] = field(repr=False)
+    _front: Callable[[int], Any] = field(repr=False)
+
+    def __call__(self, x: ArrayLike) -> NDArray[np.float64]:
+        return self._objectives(x)
+
+    def true_front(self, n_points: int = 1000) -> NDArray[np.float64]:
+        """Return points of the Pareto front, which are the same in every call and dimension.
+
+        On a curve they are evenly spaced in the first objective, and on a surface they are
+        evenly spread by area.
+
+        Parameters
+        ----------
+        n_points : int, default=1000
+            How many. UF5 gives at most the 21 that its front consists of.
+
+        Returns
+        -------
+        ndarray of shape (m, n_objectives)
+            The objectives' values, with one point in each row.
+        """
+        return self._front(check_count("n_points", n_points))
