@@ -1,160 +1,254 @@
 """Compare the one call that needs no space with other ways to spend the time on LightGBM.
 
-Each tuner gets one core and three quarters of a data set. The loss, MSE or log loss, is taken on
-the last quarter. Time is the process's CPU time, so a busy machine matters little.
+Each tuner gets one core and three quarters of a data set, as a frame with its categories. The
+loss, MSE or log loss, is taken on the last quarter. Time is the process's CPU time, so a busy
+machine matters little, and it includes every tuner's refit.
 
-FLAML's AutoML has its own ranges. Random search and Optuna's TPE, pruned by fold, get wide ranges
-and three folds. They search for all of the time, and their refit is not counted.
+"by-hand" stops early on a fifth of the rows at a learning rate of 0.05, and refits; it takes no
+notice of the time. FLAML's AutoML has its own ranges. Optuna's TPE starts from the settings of
+"by-hand", stops each fit early, prunes by fold, and leaves time for its refit.
+
+Each run is added to a file, and the runs that it holds are not made again. The tables show all of
+the file's tuners. Seeds are averaged first, so a ± is one standard error over the data sets.
 """
 
 import logging
 import time
+from functools import partial
+from itertools import product
+from pathlib import Path
 
+import lightgbm
 import numpy as np
 import optuna
+import pandas as pd
 from flaml import AutoML
-from lightgbm import LGBMClassifier, LGBMRegressor
 from matplotlib import pyplot
-from public_data import load
-from reporting import make_parser, mean_and_error, run_all, show
+from public_data import UNSEEN, load_frame
+from reporting import make_parser, mean_and_error, print_table, run_each
 from sklearn.base import clone, is_classifier
-from sklearn.metrics import get_scorer
-from sklearn.model_selection import KFold, train_test_split
+from sklearn.metrics import log_loss, mean_squared_error
+from sklearn.model_selection import KFold, StratifiedKFold, train_test_split
 from timing import cpu_clock
 
 from skgwo import GWOSearchCV
 
-# The first five had no part in choosing a default or in finding a fault. Keep it so: try changes
-# on the other five.
-UNSEEN = ("insurance", "spam", "computers", "food", "school")
+# Try changes on these, so that the others stay unseen.
 FAMILIAR = ("jobs", "telco", "ridership", "Saratoga", "earnings")
-CLASSIFICATIONS = {"insurance", "spam", "jobs", "telco"}
-# A range is (low, high, logarithmic), and its type says whether it holds integers.
-RANGES = {
-    "n_estimators": (10, 1000, True),
-    "num_leaves": (4, 256, True),
-    "min_child_samples": (2, 128, True),
-    "learning_rate": (0.005, 0.5, True),
-    "colsample_bytree": (0.3, 1.0, False),
-    "reg_lambda": (1e-3, 100.0, True),
+# What tells one run from another in the file.
+KEY = ["data", "seed", "tuner", "seconds"]
+
+MOST_ROUNDS, PATIENCE = 2000, 50
+# Above this, one fold is a steady enough judge, and five would leave Optuna few trials.
+MOST_ROWS_FOR_FIVE_FOLDS = 5000
+# In fits of a fold: a quarter more rows, and some slack.
+REFIT_COST = 1.4
+# A setting is (first, low, high, logarithmic), and its type says whether it holds integers.
+SETTINGS = {
+    "learning_rate": (0.05, 0.01, 0.3, True),
+    "num_leaves": (31, 4, 256, True),
+    "min_child_samples": (20, 2, 128, True),
+    "colsample_bytree": (1.0, 0.3, 1.0, False),
+    "subsample": (1.0, 0.5, 1.0, False),
+    "reg_lambda": (1e-3, 1e-3, 100.0, True),
 }
 
 
-def with_gwo(model, X, y, scoring, seed, budgets):
-    for seconds in budgets:
-        options = {"max_time": seconds, "scoring": scoring, "random_state": seed}
-        yield GWOSearchCV(model, n_iter=None, **options).fit(X, y)
+def loss(fitted, X, y, has_classes):
+    if has_classes:
+        return log_loss(y, fitted.predict_proba(X))
+    return mean_squared_error(y, fitted.predict(X))
 
 
-def with_flaml(model, X, y, scoring, seed, budgets):
+def five_folds(model, X, y, seed):
+    splitter = StratifiedKFold if is_classifier(model) else KFold
+    return list(splitter(5, shuffle=True, random_state=seed).split(X, y))
+
+
+def stop_early(model, X, y, fold, *callbacks):
+    """Return the best number of rounds for the fold's test rows, and the loss there."""
+    train, test = fold
+    fitted = clone(model).set_params(n_estimators=MOST_ROUNDS)
+    callbacks = [lightgbm.early_stopping(PATIENCE, verbose=False), *callbacks]
+    fitted.fit(X.iloc[train], y[train], eval_set=[(X.iloc[test], y[test])], callbacks=callbacks)
+    (best_loss,) = fitted.best_score_["valid_0"].values()
+    return fitted.best_iteration_, best_loss
+
+
+def untuned(model, X, y, seconds, seed):
+    return model.fit(X, y)
+
+
+def by_hand(model, X, y, seconds, seed):
+    model.set_params(learning_rate=0.05)
+    rounds, _ = stop_early(model, X, y, five_folds(model, X, y, seed)[0])
+    return model.set_params(n_estimators=rounds).fit(X, y)
+
+
+def with_flaml(model, X, y, seconds, seed):
     task, metric = ("classification", "log_loss") if is_classifier(model) else ("regression", "mse")
-    for seconds in budgets:
-        options = {"task": task, "metric": metric, "estimator_list": ["lgbm"], "n_jobs": 1}
-        tuner = AutoML()
-        tuner.fit(X, y, time_budget=seconds, seed=seed, verbose=0, **options)
-        yield tuner.model.estimator
+    options = {"task": task, "metric": metric, "estimator_list": ["lgbm"], "n_jobs": 1}
+    tuner = AutoML()
+    tuner.fit(X, y, time_budget=seconds, seed=seed, verbose=0, **options)
+    return tuner
 
 
-def with_optuna(sampler, pruner):
-    """Return a tuner that searches once, and yields the best that had ended at each budget."""
+def with_optuna(model, X, y, seconds, seed):
+    deadline = time.monotonic() + seconds
+    folds = five_folds(model, X, y, seed)[: 5 if len(X) <= MOST_ROWS_FOR_FIVE_FOLDS else 1]
+    model.set_params(subsample_freq=1)  # or subsample does nothing
+    best_fit_seconds = 0.0
 
-    def tune(model, X, y, scoring, seed, budgets):
-        folds, began = list(KFold(3, shuffle=True, random_state=seed).split(X)), time.monotonic()
+    def has_time_to_refit(fit_seconds):
+        return time.monotonic() + REFIT_COST * fit_seconds < deadline
 
-        def objective(trial):
-            params = {
-                name: (trial.suggest_int if type(low) is int else trial.suggest_float)(
-                    name, low, high, log=log
-                )
-                for name, (low, high, log) in RANGES.items()
-            }
-            scores = []
-            for train, test in folds:
-                is_late = time.monotonic() - began > max(budgets) and len(study.trials) > 1
-                if is_late or trial.should_prune():
-                    raise optuna.TrialPruned
-                fitted = clone(model).set_params(**params).fit(X[train], y[train])
-                scores.append(get_scorer(scoring)(fitted, X[test], y[test]))
-                trial.report(np.mean(scores), len(scores))
-            trial.set_user_attr("ended", time.monotonic() - began)
-            return np.mean(scores)
+    def objective(trial):
+        params = {
+            name: (trial.suggest_int if type(low) is int else trial.suggest_float)(
+                name, low, high, log=log
+            )
+            for name, (_, low, high, log) in SETTINGS.items()
+        }
+        candidate, results = clone(model).set_params(**params), []
 
-        study = optuna.create_study(direction="maximize", sampler=sampler(seed=seed), pruner=pruner)
-        while time.monotonic() - began < max(budgets):
-            study.optimize(objective, n_trials=1)
-        complete = [trial for trial in study.trials if trial.user_attrs]
-        for seconds in budgets:  # the first trial counts even if it was late
-            in_time = [trial for trial in complete if trial.user_attrs["ended"] <= seconds]
-            best = max(in_time or complete[:1], key=lambda trial: trial.value)
-            yield clone(model).set_params(**best.params).fit(X, y)
+        def give_up_if_late(_):
+            # Either this trial or the best so far is refitted. The first must finish.
+            fit_seconds = max(best_fit_seconds, time.monotonic() - fit_began)
+            if trial.number and not has_time_to_refit(fit_seconds):
+                raise optuna.TrialPruned
 
-    return tune
+        for fold in folds:
+            if trial.should_prune():
+                raise optuna.TrialPruned
+            fit_began = time.monotonic()
+            rounds, fold_loss = stop_early(candidate, X, y, fold, give_up_if_late)
+            results.append((rounds, fold_loss, time.monotonic() - fit_began))
+            rounds, mean_loss, fit_seconds = np.mean(results, axis=0)
+            trial.report(mean_loss, len(results))
+        trial.set_user_attr("rounds", round(rounds))
+        trial.set_user_attr("fit_seconds", fit_seconds)
+        return mean_loss
+
+    sampler = optuna.samplers.TPESampler(seed=seed)
+    study = optuna.create_study(sampler=sampler, pruner=optuna.pruners.MedianPruner())
+    study.enqueue_trial({name: first for name, (first, *_) in SETTINGS.items()})
+    while True:
+        study.optimize(objective, n_trials=1)
+        best = study.best_trial
+        best_fit_seconds = best.user_attrs["fit_seconds"]
+        if not has_time_to_refit(best_fit_seconds):
+            return model.set_params(**best.params, n_estimators=best.user_attrs["rounds"]).fit(X, y)
+
+
+def with_gwo(model, X, y, seconds, seed, **options):
+    scoring = "neg_log_loss" if is_classifier(model) else "neg_mean_squared_error"
+    options |= {"max_time": seconds, "scoring": scoring, "random_state": seed}
+    return GWOSearchCV(model, n_iter=None, **options).fit(X, y)
 
 
 TUNERS = {
-    "GWOSearchCV": with_gwo,
-    "FLAML": with_flaml,
-    "Optuna's TPE": with_optuna(optuna.samplers.TPESampler, optuna.pruners.MedianPruner()),
-    "Random search": with_optuna(optuna.samplers.RandomSampler, optuna.pruners.NopPruner()),
+    "untuned": ("Untuned", untuned),
+    "by-hand": ("Early stopping by hand", by_hand),
+    "flaml": ("FLAML", with_flaml),
+    "optuna": ("Optuna's TPE, with early stopping", with_optuna),
+    "gwo": ("GWOSearchCV", with_gwo),
+    "gwo-ensemble": ("GWOSearchCV, ensemble_size=5", partial(with_gwo, ensemble_size=5)),
 }
 
 
-def run(data, seed, budgets):
+def run(data, seed, tuner, seconds):
     logging.disable(logging.WARNING)
-    X, y = load(data)
-    has_classes = data in CLASSIFICATIONS
-    y = np.unique(y, return_inverse=True)[1] if has_classes else y
-    X, X_test, y, y_test = train_test_split(X, y, random_state=seed)
-    model = (LGBMClassifier if has_classes else LGBMRegressor)(n_jobs=1, verbose=-1)
-    scoring = "neg_log_loss" if has_classes else "neg_mean_squared_error"
-    untuned, rows = get_scorer(scoring)(clone(model).fit(X, y), X_test, y_test), []
-    for tuner, tune in TUNERS.items():
-        with cpu_clock():
-            began = time.monotonic()
-            for seconds, fitted in zip(
-                budgets, tune(model, X, y, scoring, seed, budgets), strict=True
-            ):
-                row = {"data": data, "seed": seed, "tuner": tuner, "seconds": seconds}
-                row["time"] = (time.monotonic() - began) / seconds
-                row["gain"] = 100 * (1 - get_scorer(scoring)(fitted, X_test, y_test) / untuned)
-                rows.append(row)
-                began = time.monotonic()
-    return rows
+    X, y = load_frame(data)
+    has_classes = y.dtype == "category"
+    y = y.cat.codes.to_numpy(int) if has_classes else y.to_numpy(float)
+    strata = y if has_classes else None
+    X, X_test, y, y_test = train_test_split(X, y, stratify=strata, random_state=seed)
+    kind = lightgbm.LGBMClassifier if has_classes else lightgbm.LGBMRegressor
+    model, (_, tune) = kind(n_jobs=1, verbose=-1, random_state=seed), TUNERS[tuner]
+    with cpu_clock():
+        began = time.monotonic()
+        fitted = tune(model, X, y, seconds, seed)
+        taken = time.monotonic() - began
+        held_out = loss(fitted, X_test, y_test, has_classes)
+    row = dict(zip(KEY, (data, seed, tuner, seconds), strict=True))
+    return [row | {"loss": held_out, "taken": taken}]
 
 
-def draw(by_seed, path):
-    figure, axes = pyplot.subplots(figsize=(6.4, 3.4), layout="constrained")
-    axes.axhline(100, color="black", linestyle="--", linewidth=1, label="Untuned")
-    for tuner, runs in by_seed.groupby("tuner", sort=False):
-        gains = runs.groupby("seconds")["gain"]
-        means, errors = gains.mean(), gains.sem()
-        axes.errorbar(means.index, 100 - means, errors, marker="o", capsize=3, label=tuner)
-    axes.set(xscale="log", xlabel="Seconds on one core", ylabel="Held-out loss, % of untuned")
-    axes.set_xticks(means.index, [f"{seconds:g}" for seconds in means.index])
-    axes.minorticks_off()
+def read_runs(path):
+    """Return the file's runs by their key. Of a run that was made again, the last counts."""
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        pd.DataFrame(columns=[*KEY, "loss", "taken"]).to_csv(path, index=False)
+    return pd.read_csv(path).drop_duplicates(KEY, keep="last").set_index(KEY)
+
+
+def gains_by_data(runs):
+    """Average the seeds. A tuner that lacks one of them on a data set has no figure there."""
+    losses = runs["loss"].unstack("tuner")
+    gains = 100 * (1 - losses.div(losses["untuned"], axis=0))
+    gains = gains.groupby("data").agg(lambda seeds: seeds.mean(skipna=False))
+    return gains.reindex(columns=list(TUNERS)).dropna(axis=1, how="all")
+
+
+def summarize(tuner, gains, runs):
+    own, taken = gains[tuner].dropna(), runs["taken"].xs(tuner, level="tuner")
+    shares = taken / taken.index.get_level_values("seconds")
+    row = {
+        "Tuner": TUNERS[tuner][0],
+        "Data sets": len(own),
+        "Mean": mean_and_error(own, digits=1),
+        "Median": f"{own.median():.1f}",
+        "Worst": "" if tuner == "untuned" else f"{own.min():.1f} ({own.idxmin()})",
+        "Time used (most)": f"{shares.mean():.0%} ({shares.max():.0%})",
+    }
+    if "gwo" in gains and tuner != "gwo":
+        leads = (gains["gwo"] - own).dropna()
+        row["GWOSearchCV's lead"] = mean_and_error(leads, digits=1)
+        row["GWOSearchCV wins, loses"] = f"{sum(leads > 0)}, {sum(leads < 0)}"
+    return row
+
+
+def draw(gains, path):
+    figure, axes = pyplot.subplots(figsize=(6.4, 3.0), layout="constrained")
+    gains = gains.drop(columns="untuned")
+    axes.axvline(0, color="black", linestyle="--", linewidth=1)
+    for place, (_, own) in enumerate(gains.items()):
+        axes.plot(own, np.full(len(own), place + 0.25), "|", color="grey")
+        axes.errorbar(own.mean(), place, xerr=own.sem(), marker="o", capsize=3, color="C0")
+    axes.set_yticks(range(gains.shape[1]), [TUNERS[tuner][0] for tuner in gains])
+    axes.set_xlabel("Held-out loss, % below untuned\n(mean, standard error and each data set)")
+    axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside right upper", frameon=False)
     figure.savefig(path, dpi=110)
 
 
 if __name__ == "__main__":
-    parser = make_parser(__doc__, seeds=5)
-    parser.add_argument("--seconds", type=float, nargs="+", default=[1, 4, 16])
-    parser.add_argument("--picture", help="a file to draw the losses in")
-    parser.add_argument("--familiar", action="store_true", help="use the data that found faults")
+    parser = make_parser(__doc__, seeds=2)
+    parser.add_argument("--seconds", type=float, default=8.0)
+    parser.add_argument("--tuners", nargs="*", choices=TUNERS, default=list(TUNERS))
+    parser.add_argument("--datasets", nargs="+", choices=[*UNSEEN, *FAMILIAR], default=list(UNSEEN))
+    parser.add_argument("--results", type=Path, default=Path("build/compare_timed.csv"))
+    parser.add_argument("--again", action="store_true", help="also make the runs that it holds")
+    parser.add_argument("--picture", help="a file to draw the gains in")
     args = parser.parse_args()
-    names = FAMILIAR if args.familiar else UNSEEN
-    cases = [(data, seed, args.seconds) for seed in range(args.seeds) for data in names]
-    results = run_all(run, [("Saratoga", 0, [0.3])] if args.small else cases, args.workers)
-    ours = results[results["tuner"] == "GWOSearchCV"].set_index(["data", "seed", "seconds"])
-    ours_beside = results.join(ours["gain"].rename("ours"), ours.index.names)
-    results["lead"] = ours_beside["ours"] - results["gain"]
-    by_seed = results.groupby(["tuner", "seconds", "seed"], sort=False)[["gain", "lead"]].mean()
-    by_seed, percent = by_seed.reset_index(), lambda values: mean_and_error(values, digits=1)
-    show("Percent below the untuned loss", by_seed, "tuner", "seconds", "gain", percent)
-    show("GWOSearchCV's lead, paired by seed", by_seed, "tuner", "seconds", "lead", percent)
-    for seconds, runs in results.groupby("seconds"):
-        show(f"At {seconds:g} seconds", runs, "data", "tuner", "gain", percent)
-    print("\nThe most of its time that GWOSearchCV took:", ours.groupby("seconds")["time"].max())
+    if args.small:
+        args.datasets, args.seeds, args.seconds, args.again = ["Saratoga", "telco"], 1, 0.3, True
+
+    def cases(tuners):
+        return list(product(args.datasets, range(args.seeds), tuners, [args.seconds]))
+
+    saved = read_runs(args.results).index
+    wanted = cases(dict.fromkeys(["untuned", *args.tuners]))
+    missing = [case for case in wanted if args.again or case not in saved]
+    for row in run_each(run, missing, args.workers):
+        pd.DataFrame([row]).to_csv(args.results, mode="a", header=False, index=False)
+
+    runs = read_runs(args.results)
+    runs = runs[runs.index.isin(cases(TUNERS))]
+    gains = gains_by_data(runs)
+    summary = pd.DataFrame([summarize(tuner, gains, runs) for tuner in gains]).set_index("Tuner")
+    print_table(f"Percent below the untuned loss, in {args.seconds:g} seconds", summary.fillna(""))
+    each = gains.drop(columns="untuned").map("{:.1f}".format, na_action="ignore").fillna("")
+    print_table("On each data set", each)
     if args.picture:
-        draw(by_seed, args.picture)
+        draw(gains, args.picture)

@@ -15,11 +15,15 @@ def make_parser(description, seeds):
     return parser
 
 
-def run_all(function, cases, workers):
-    """Call ``function(*case)``, which returns a list of rows, for each case."""
+def run_each(function, cases, workers):
+    """Yield the rows of ``function(*case)``, which returns a list of them, for each case."""
     results = Parallel(workers, return_as="generator")(delayed(function)(*case) for case in cases)
-    shown = tqdm(results, total=len(cases), disable=None)
-    return pd.DataFrame([row for rows in shown for row in rows])
+    for rows in tqdm(results, total=len(cases), disable=None):
+        yield from rows
+
+
+def run_all(function, cases, workers):
+    return pd.DataFrame(run_each(function, cases, workers))
 
 
 def mean_and_error(values, digits=4):
@@ -29,8 +33,12 @@ def mean_and_error(values, digits=4):
 def show(title, frame, rows, columns, value, summarize=mean_and_error):
     """Print one value as a Markdown table."""
     table = frame.pivot_table(value, rows, columns, aggfunc=summarize, sort=False, fill_value="")
+    print_table(title, table)
+
+
+def print_table(title, table):
     print(f"\n{title}\n")
-    print("|", " | ".join(map(str, [rows, *table.columns])), "|")
+    print("|", " | ".join(map(str, [table.index.name, *table.columns])), "|")
     print("|" + " --- |" * (1 + len(table.columns)))
     for name, cells in table.iterrows():
         print("|", " | ".join(map(str, [name, *cells])), "|")
