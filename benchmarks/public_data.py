@@ -39,6 +39,11 @@ R_DATA = {
     "insurance": ("AER", "HealthInsurance", "insurance", ()),
     "school": ("AER", "CollegeDistance", "score", ()),
     "spam": ("openintro", "email", "spam", ("time",)),
+    "arrests": ("carData", "Arrests", "released", ()),
+    "callbacks": ("openintro", "resume", "received_callback", ("job_ad_id",)),
+    "gunnels": ("Stat2Data", "Gunnels", "Gunnel", ()),
+    "relapses": ("survival", "nwtco", "rel", ("seqno", "edrel", "in.subcohort")),
+    "bird strikes": ("openintro", "birds", "phase_of_flt", ()),
 }
 # For compare_timed.py alone. They were listed before any tuner ran on them: real data of 1,000 to
 # 50,000 rows that had no part in choosing a default or in finding a fault. Keep it so.
@@ -72,6 +77,7 @@ CODED = {
     "births": ["RaceMom"],
     "chemistry": ["lea"],
     "dengue": ["NoYes"],
+    "gunnels": ["Subst"],
     "households": ["commune"],
     "juice": ["StoreID", "STORE"],
     "pensions": ["e401k"],
