@@ -23,7 +23,7 @@ MAY_IMPORT = {
     "operators": {"core"},
     "presets": {"core", "operators"},
     "optimize": {"core", "operators", "presets", "runs", "joblib"},
-    "crossval": {"core", "runs", "joblib", "sklearn"},
+    "crossval": {"core", "runs", "cloudpickle", "joblib", "sklearn"},
     "model_selection": {
         "core",
         "presets",

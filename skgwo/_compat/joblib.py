@@ -8,6 +8,7 @@ import faulthandler
 import os
 import sys
 from collections.abc import Callable
+from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from multiprocessing.process import BaseProcess
 from typing import Any, TypeAlias
@@ -46,6 +47,10 @@ eval_expr = _BY_NAME["eval_expr"]
 kill_process_tree = _BY_NAME["kill_process_tree"]
 resource_tracker = find(f"{_LOKY}.backend.resource_tracker")
 _executor = find(f"{_LOKY}.process_executor")
+
+# These two have a plain substitute, and may always be used.
+short_format_time = find("joblib.logger:short_format_time") or "{:6.1f}s".format
+TerminatedWorkerError = getattr(_executor, "TerminatedWorkerError", BrokenProcessPool)
 
 #: An instance of any of joblib's backends.
 Backend: TypeAlias = Any

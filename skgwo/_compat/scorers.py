@@ -3,6 +3,13 @@
 from typing import Any
 
 
+def only_predicts(scorer: Any) -> bool:
+    """Tell whether a scorer is scikit-learn's own, and so only calls a method of the model."""
+    parts = getattr(scorer, "_scorers", None)
+    is_sklearns = type(scorer).__module__.startswith("sklearn.metrics.")
+    return is_sklearns and all(map(only_predicts, parts.values() if parts else ()))
+
+
 def scorer_settings(value: Any) -> tuple[object, ...] | None:
     """Return what ``make_scorer`` was given, or None if ``value`` is no such scorer."""
     if not hasattr(value, "_score_func"):

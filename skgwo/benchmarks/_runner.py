@@ -9,8 +9,8 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from joblib.externals.loky.process_executor import TerminatedWorkerError
 
+from skgwo._compat.joblib import TerminatedWorkerError
 from skgwo._shared import check_count
 from skgwo.benchmarks._comparison import Comparison
 from skgwo.benchmarks._csv.resuming import TrialFile, seed_of, seed_text

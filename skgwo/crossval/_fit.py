@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 from skgwo._compat.checkpoints import error_classes_in, fit_notes_in
 from skgwo.crossval._folds import Fold
@@ -52,14 +52,29 @@ class Status(Enum):
     INCONCLUSIVE = "inconclusive"
 
 
+class SharedTimes(NamedTuple):
+    """Seconds that concern a pipeline's shared leading steps."""
+
+    #: What fitting them takes, whether or not this fit did so.
+    fit_time: float = 0.0
+    #: What this fit did not spend, since an earlier one had.
+    saved: float = 0.0
+    #: What it spent on steps that every later candidate gets for free.
+    one_off: float = 0.0
+
+
 @dataclass(kw_only=True)
 class FitResult:
-    """The scores and times of a fit. A failure has ``error_score`` for its scores."""
+    """The scores and times of a fit. A failure has ``error_score`` for its scores.
+
+    ``fit_time`` and ``score_time`` are those of the whole model, as if nothing were shared.
+    """
 
     test_scores: Scores
     train_scores: Scores | None = None
     fit_time: float = 0.0
     score_time: float = 0.0
+    shared: SharedTimes = field(default_factory=SharedTimes)
     status: Status = Status.OK
     #: Why there is no fitted model, as users read it.
     error: str | None = None
@@ -79,7 +94,8 @@ class FitResult:
 
     @property
     def seconds(self) -> float:
-        return self.fit_time + self.score_time
+        """What it really took."""
+        return self.fit_time + self.score_time - self.shared.saved
 
     def to_json(self) -> dict[str, Any]:
         """Return the form that a checkpoint stores."""
@@ -88,6 +104,7 @@ class FitResult:
             "error_classes": self.error_classes or None,
             "held_out": self.held_out,
             "notes": self.notes or None,
+            "shared": list(self.shared) if any(self.shared) else None,
         }
         if self.status not in (Status.OK, Status.RAISED):
             optional[self.status.value] = self.time_limit or True
@@ -108,6 +125,7 @@ class FitResult:
             train_scores=stored.get("train_scores"),
             fit_time=stored["fit_time"],
             score_time=stored["score_time"],
+            shared=SharedTimes(*stored.get("shared", ())),
             status=next((status for status in Status if status.value in stored), unmarked),
             error=error,
             error_classes=tuple(stored.get("error_classes") or error_classes_in(error or "")),

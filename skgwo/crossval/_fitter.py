@@ -7,8 +7,9 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from copy import deepcopy
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Number
 from typing import Any, TypeAlias, cast
 
@@ -24,9 +25,10 @@ from skgwo._shared import Array
 from skgwo.crossval._fit import FitResult, FitTask, Scores, Status
 from skgwo.crossval._folds import Fold, Sampler
 from skgwo.crossval._trainer import Data, Trainer
+from skgwo.crossval.pipelines._sharing import Preparation, Sharing
 
-#: Gets the fitter, a fitted model and its task, and returns `FitResult.held_out`.
-Predictor: TypeAlias = Callable[["Fitter", Any, FitTask], list[str] | None]
+#: Gets the fitter, a fitted model, its task and its test rows, and returns `FitResult.held_out`.
+Predictor: TypeAlias = Callable[["Fitter", Any, FitTask, Any], list[str] | None]
 
 # No sample is so small as to cause these. scikit-learn's InvalidParameterError is a TypeError.
 _NOT_FROM_SIZE = (AttributeError, MemoryError, NotImplementedError, TypeError)
@@ -55,8 +57,8 @@ class _Surroundings:
 class Fitter:
     """What all the fits of a search have in common.
 
-    It has two parts that vary. The ``trainer`` turns a candidate into a fitted model, and the
-    ``predictor``, if there is one, keeps that model's predictions.
+    The ``trainer`` turns a candidate into a fitted model. With ``sharing``, it gets pipelines
+    whose leading steps are done, and a ``predictor`` keeps the model's predictions.
     """
 
     estimator: Any
@@ -67,6 +69,7 @@ class Fitter:
     error_score: Any
     trainer: Trainer
     predictor: Predictor | None = None
+    sharing: Sharing | None = None
     return_train_score: bool = False
     folds: list[Fold] = field(default_factory=list)
     surroundings: _Surroundings = field(default_factory=_Surroundings)
@@ -86,10 +89,8 @@ class Fitter:
             if task.n_threads:
                 self.trainer.limit_threads(model, task.n_threads)
             self.trainer.log_start(task, len(self.folds))
-            model, fit = self._fit_and_score(model, task, callbacks or FitCallbacks())
+            fit = self._fit_and_score(model, task, callbacks)
             self.trainer.log_end(task, len(self.folds), fit)
-            if self.predictor and fit.status is Status.OK:
-                fit.held_out = self.predictor(self, model, task)
         return fit
 
     def failure(self, status: Status, message: str, **details: Any) -> FitResult:
@@ -108,31 +109,41 @@ class Fitter:
         return Sampler(self.folds, self.estimator, self.data.y)
 
     def _fit_and_score(
-        self, model: Any, task: FitTask, callbacks: FitCallbacks
-    ) -> tuple[Any, FitResult]:
+        self, model: Any, task: FitTask, callbacks: FitCallbacks | None
+    ) -> FitResult:
         data = self.trainer.view(self.data, task.candidate)
-        train_rows, test_rows = self.rows_of(task)
-        began, fit = time.time(), None
-        train, test = _part(model, data, train_rows), _part(model, data, test_rows, train_rows)
-        with callbacks.fold(model, data.X, train_rows, train.X, train.y):
+        train_rows, test_rows = rows = self.rows_of(task)
+        began, fit, cut_rows = time.time(), None, partial(_parts, model, data, rows)
+        if self.sharing and not callbacks:  # those are told of every step's fit
+            ready = self.sharing.prepare(model, task, cut_rows)
+        else:
+            ready = Preparation(model, cut_rows)
+        with (callbacks or FitCallbacks()).fold(model, data.X, train_rows, *ready.train[:2]):
             try:
-                model, notes = self.trainer.train(model, task, train, test)
-                fit = FitResult(test_scores=math.nan, fit_time=time.time() - began, notes=notes)
-                fit.test_scores, fit.status = self._score(model, task, test, test_rows)
-                fit.score_time = time.time() - began - fit.fit_time
+                ready.fit_leading_steps()
+                # A model may write into the rows that it is given.
+                X_test = deepcopy(ready.test.X) if self.predictor else None
+                model, notes = self.trainer.train(ready.model, task, ready.train, ready.test)
+                model, trained = ready.finished(model), time.time()
+                fit = FitResult(test_scores=math.nan, shared=ready.times, notes=notes)
+                fit.test_scores, fit.status = self._score(model, task, ready.test, test_rows)
+                fit.fit_time = trained - began + ready.extra_fit_time
+                fit.score_time = time.time() - trained + ready.extra_score_time
                 if self.return_train_score:
-                    fit.train_scores = self._score(model, task, train, train_rows)[0]
-                return model, fit
+                    fit.train_scores = self._score(model, task, ready.train_to_score, train_rows)[0]
             except Exception as error:
                 is_in_doubt = _may_lack_rows(task, error)
                 if not is_in_doubt and (fit or self.error_score == "raise"):
                     raise
-                return None, self.failure(
+                return self.failure(
                     Status.INCONCLUSIVE if is_in_doubt else Status.RAISED,
                     traceback.format_exc(),
                     error_classes=tuple(kind.__name__ for kind in type(error).__mro__),
                     fit_time=time.time() - began,
                 )
+        if self.predictor and fit.status is Status.OK:
+            fit.held_out = self.predictor(self, model, task, X_test)
+        return fit
 
     def _score(self, model: Any, task: FitTask, part: Data, rows: Array) -> tuple[Scores, Status]:
         params = check_method_params(self.data.X, params=self.score_params, indices=rows)
@@ -173,6 +184,11 @@ class Fitter:
 
 def _may_lack_rows(task: FitTask, error: Exception) -> bool:
     return task.sample_size is not None and not isinstance(error, _NOT_FROM_SIZE)
+
+
+def _parts(model: Any, data: Data, fold: Fold) -> tuple[Data, Data]:
+    train_rows, test_rows = fold
+    return _part(model, data, train_rows), _part(model, data, test_rows, train_rows)
 
 
 def _part(model: Any, data: Data, rows: Array, train_rows: Array | None = None) -> Data:

@@ -82,6 +82,8 @@ def open_search(
     choose_pack_size(strategy, options.pack_size, plan.space.dim, most_candidates)
     workers = _choose_workers(options, fitter)  # a refusal must come before a file is made
     with ExitStack() as stack:
+        if fitter.sharing:
+            stack.callback(fitter.sharing.shelf.clear)
         journal = None
         if options.checkpoint:
             journal = open_journal(

@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -73,7 +74,7 @@ class TimedSearch:
             # With the user's own space, folds are given up only so as not to be late.
             n_candidates = _FEW_CANDIDATES if problem.chooses_folds else 1
             work = self._budget_at(size).left * self._context.n_workers()
-            affordable = work // (n_candidates * self._baseline_seconds(size))
+            affordable = work // (n_candidates * self._fold_seconds(size, n_candidates))
             store.keep_folds(int(np.clip(affordable, 1, n_folds)))
         if timed and timed.size == size and not store.rows:
             self._adopt(timed)
@@ -104,15 +105,18 @@ class TimedSearch:
             self._costs.observe(row, self._context.space.point_of(row.candidate))
             if self._costs.latest(self._baseline) is None:  # it fails on any number of rows
                 return Rung(self._ladder.fold_size, folds[-1])
-            rung = self._ladder.first_rung(self._baseline_seconds, work, n_candidates, folds)
+            seconds = partial(self._fold_seconds, n_candidates=n_candidates)
+            rung = self._ladder.first_rung(seconds, work, n_candidates, folds)
             # One size does not tell a fixed cost from one that grows.
             lacks_slope = is_first and row.seconds < _QUICK_SHARE * self._budget.deadline.seconds
             if not steps or (rung.size <= steps[0] and not lacks_slope):
                 return rung
             size = steps[0]
 
-    def _baseline_seconds(self, size: int) -> float:
-        return self._costs.seconds(self._baseline, size)
+    def _fold_seconds(self, size: int, n_candidates: int) -> float:
+        """Return what one fold of the baseline takes, with its part of the shared steps."""
+        setup = self._costs.setup(size) * self._context.n_workers()
+        return self._costs.seconds(self._baseline, size) + setup / n_candidates
 
     def _search_on(self, size: int, leaves_time: bool = False, races: bool = True) -> bool:
         """Search on one rung. Tell whether the space ran out."""
@@ -148,8 +152,9 @@ class TimedSearch:
         finalists = self._standings.finalists(size)
         for larger in steps:
             seconds = [self._costs.seconds(row.key, larger) for row in finalists]
-            in_all = self._store.n_folds * sum(seconds) / self._context.n_workers()
-            if max(in_all, *seconds) <= self._budget_at(larger).left:
+            setup = self._costs.setup(larger)
+            in_all = self._store.n_folds * (setup + sum(seconds) / self._context.n_workers())
+            if max(in_all, setup + max(seconds)) <= self._budget_at(larger).left:
                 return larger
         return None
 
@@ -158,7 +163,7 @@ class TimedSearch:
         champion, fold_size = self._standings.champion(), self._ladder.fold_size
         if champion is None or self._context.monitor.stop_reason:
             return
-        a_fit = self._costs.seconds(champion.key, fold_size)
+        a_fit = self._costs.seconds(champion.key, fold_size) + self._costs.setup(fold_size)
         for row in self._store.rows_at(size):
             folds = [k for k, fit in row.fits.items() if fit.status is Status.INCONCLUSIVE]
             if folds and 2 * a_fit < self._budget_at(fold_size).left:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from joblib.logger import short_format_time
 from sklearn.base import clone
 
+from skgwo._compat.joblib import short_format_time
 from skgwo.crossval._fit import FitResult, FitTask, Scores
 
 _LINE_WIDTH = 80

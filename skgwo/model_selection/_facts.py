@@ -25,6 +25,8 @@ class SearchFacts:
     commonest_error: str | None = None
     #: The rows that a checkpoint held when the search began.
     n_resumed: int = 0
+    #: The part of the rows' times that sharing a pipeline's leading steps saved.
+    saved_seconds: float = 0.0
     #: The training rows of each whole fold.
     fold_sizes: tuple[int, ...] = ()
     #: "rows" or "groups", if the search dealt those to folds of its own.

@@ -7,9 +7,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from sklearn import get_config
 from sklearn.model_selection import ParameterSampler
 
-from skgwo._compat.sklearn import count_rows
+from skgwo._compat.scorers import only_predicts
+from skgwo._compat.sklearn import count_rows, scorers_by_name
 from skgwo._shared import Array
 from skgwo.crossval import (
     CandidateRecord,
@@ -22,6 +24,7 @@ from skgwo.crossval import (
     Scale,
     SearchOptions,
     SearchProblem,
+    Sharing,
 )
 from skgwo.model_selection._facts import SearchFacts
 from skgwo.model_selection._metric import SteeringMetric
@@ -97,7 +100,7 @@ class TuningProblem(SearchProblem):
         if tuning.ensemble_size > 1:
             self.ensemble = EnsembleBuilder(tuning, fitter, metric, options, self.refits)
             fitter = replace(fitter, predictor=self.ensemble.predictor)
-        self.fitter = fitter
+        self.fitter = replace(fitter, sharing=_sharing_for(fitter))
 
     @property
     def models(self) -> list[Any]:
@@ -175,6 +178,7 @@ class TuningProblem(SearchProblem):
             stopped_early=tuple(bool(rounds and rounds.stops_early) for rounds in all_rounds),
             commonest_error=commonest_error(found),
             n_resumed=found.n_resumed,
+            saved_seconds=sum(fit.shared.saved for row in found.rows for fit in row.fits.values()),
             fold_sizes=tuple(found.fold_sizes.tolist()),
             shuffled=self._shuffled,
             found_counts=tuple(
@@ -249,3 +253,13 @@ class TuningProblem(SearchProblem):
         seed = self._tuning.random_state if options.seed_is_fixed else rng.integers(2**32)
         grids = [{name: space.axes[c].given for name, c in b.items()} for b in space.branches]
         return list(ParameterSampler(grids, n_iter, random_state=seed))
+
+
+def _sharing_for(fitter: Fitter) -> Sharing:
+    # A pipeline's own score method can route the scorer's metadata to its steps.
+    routes = get_config()["enable_metadata_routing"] and bool(fitter.score_params)
+    return Sharing(
+        needs_steps=routes or not only_predicts(fitter.scorer),
+        scores_train=fitter.return_train_score,
+        rereads_test=scorers_by_name(fitter.scorer) is not None,
+    )

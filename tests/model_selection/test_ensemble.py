@@ -474,7 +474,7 @@ def stored_and_read(probabilities):
         folds=[(rows, rows)],
     )
     predictor = HeldOutPredictor(classes, "margins")
-    held_out = predictor(fitter, model, FitTask({}, 0, 0))
+    held_out = predictor(fitter, model, FitTask({}, 0, 0), rows)
     return held_out, predictor.read_votes(FitResult(test_scores=0, held_out=held_out))
 
 

@@ -106,6 +106,7 @@ class Budget:
     def _slack(self, key: Hashable, folds: list[int]) -> float:
         turns = math.ceil(len(folds) / self.n_workers())
         a_fit = self.costs.seconds(key, self.size) * self.costs.weight_of(folds)
+        a_fit += self.costs.setup(self.size) * self.costs.share_unprepared(self.size, folds)
         timed = self.costs.latest(key)
         refit = self.refit_time(timed).least if timed else 0.0
         return min(self.left, self._until_conclusion - refit) - turns * a_fit
@@ -123,8 +124,13 @@ class Budget:
     def _most_seconds(self, x: Array, turns: int, left: float) -> Array:
         """Return what a fit may take, if so many must follow each other before its own refit."""
         fits_in_a_refit = np.ones(self.space.n_branches)
+        seconds = np.full(self.space.n_branches, self._until_conclusion)
         for family, row in self.costs.references().items():
-            a_fit = self.costs.seconds(row.key, self.size)
-            fits_in_a_refit[family] = self.refit_time(row).least / a_fit
-        with_refit = self._until_conclusion / (turns + fits_in_a_refit[self.space.branch_of(x)])
+            # A refit pays for the shared steps too, whatever its other settings.
+            shared = min(fit.shared.fit_time for fit in row.fits.values())
+            shared *= self.costs.scale(row).slowdown
+            rest = max(0.0, self.refit_time(row).least - shared)
+            fits_in_a_refit[family] = rest / self.costs.seconds(row.key, self.size)
+            seconds[family] -= self.refit_time(row).least - rest
+        with_refit = (seconds / (turns + fits_in_a_refit))[self.space.branch_of(x)]
         return np.minimum(left / turns, with_refit)

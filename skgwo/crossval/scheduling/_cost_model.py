@@ -93,6 +93,7 @@ class CostModel:
     A candidate that has been timed is forecast from its own fits, and any other by a Bayesian
     regression of log seconds on its settings. Either is carried to other sizes by the `Growth`
     of its family, a dict of the space: that of the family's candidate with the most sizes.
+    Steps of a pipeline that all candidates share are free to them, and are counted in `setup`.
     """
 
     def __init__(self, space: CandidateBox, fold_sizes: Array, n_rows: int) -> None:
@@ -101,6 +102,8 @@ class CostModel:
         self._fold_weights = fold_sizes / fold_sizes.mean()
         self._timings: dict[Hashable, _Timings] = {}
         self._references: dict[int, _Timings] = {}
+        #: By size, what the shared steps took on each fold that has them.
+        self._setups: dict[int, dict[int, float]] = {}
         # Both hold until the next observation.
         self._regressions: dict[int, _Regression] = {}
         self._scales: dict[CandidateRecord, Scale] = {}
@@ -115,7 +118,11 @@ class CostModel:
         weights, fits = self._fold_weights[list(row.fits)], row.fits.values()
         timings.rows[row.size] = replace(row, fits=dict(row.fits))  # the row may forget some
         timings.to_fit[row.size] = _typical([fit.fit_time for fit in fits] / weights)
-        timings.to_fit_and_score[row.size] = _typical([fit.seconds for fit in fits] / weights)
+        own_seconds = [fit.seconds - fit.shared.one_off for fit in fits]
+        timings.to_fit_and_score[row.size] = _typical(own_seconds / weights)
+        for fold, fit in row.fits.items():
+            if fit.shared.one_off:
+                self._setups.setdefault(row.size, {})[fold] = fit.shared.one_off
         reference = self._references.setdefault(timings.family, timings)
         if len(timings.rows) > len(reference.rows):
             self._references[timings.family] = timings
@@ -147,6 +154,15 @@ class CostModel:
             self._regressions[size] = _Regression(features, np.log(seconds))
         mean, deviation = self._regressions[size].predict(self._space.cost_features(x))
         return np.exp(mean), np.exp(mean + 2 * deviation)
+
+    def setup(self, size: int) -> float:
+        """Return what the shared steps take on one fold."""
+        known = {rows: min(by_fold.values()) for rows, by_fold in self._setups.items()}
+        return Growth(known).seconds(size) if known else 0.0
+
+    def share_unprepared(self, size: int, folds: list[int]) -> float:
+        """Return the share of these folds on which the shared steps have yet to be fitted."""
+        return sum(fold not in self._setups.get(size, ()) for fold in folds) / len(folds)
 
     def weight_of(self, folds: list[int]) -> float:
         """Return what these folds cost on average, beside an average fold."""

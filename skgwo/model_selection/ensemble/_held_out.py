@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
-from skgwo._compat.sklearn import safe_split
+from skgwo._compat.sklearn import safe_indexing
 from skgwo._shared import Array
 from skgwo.crossval import FitResult, FitTask, Fitter, as_indices
 from skgwo.model_selection.ensemble._votes import LABELS, PROBABILITIES, VALUES, kind_of, votes_of
@@ -32,12 +32,13 @@ class HeldOutPredictor:
     classes: Array
     fallback: str
 
-    def __call__(self, fitter: Fitter, model: Any, task: FitTask) -> list[str] | None:
+    def __call__(self, fitter: Fitter, model: Any, task: FitTask, X: Any) -> list[str] | None:
         if task.index is None:
             return None
-        train, kind = as_indices(fitter.rows_of(task)[0]), kind_of(model, self.fallback)
+        test, kind = as_indices(fitter.rows_of(task)[1]), kind_of(model, self.fallback)
         try:
-            X, _ = safe_split(model, fitter.data.X, None, self.kept_rows(fitter, task), train)
+            if len(places := self._kept_places(fitter, test)) < len(test):
+                X = safe_indexing(X.tocsr() if sparse.issparse(X) else X, places)
             votes = votes_of(model, X, self.classes, kind)
             labels = "" if kind in (VALUES, LABELS) else self._own_labels(model, X, votes)
         except Exception:  # it keeps its score, and cannot be a member
@@ -53,14 +54,7 @@ class HeldOutPredictor:
     def kept_rows(self, fitter: Fitter, task: FitTask) -> Array:
         """Return evenly spaced test rows, and one of each class so that no metric lacks it."""
         test = as_indices(fitter.rows_of(task)[1])
-        most = min(_MOST_ROWS, _MOST_NUMBERS // max(1, len(self.classes))) // len(fitter.folds)
-        if len(test) <= most:
-            return test
-        places = np.linspace(0, len(test) - 1, max(1, most)).astype(int)
-        if len(self.classes):
-            firsts = np.unique(np.ravel(fitter.data.y)[test], return_index=True)[1]
-            places = np.union1d(places, firsts)
-        return test[places]
+        return test[self._kept_places(fitter, test)]
 
     def has_votes(self, fit: FitResult) -> bool:
         """Tell whether a fit has what this search averages; a stored one may not."""
@@ -82,6 +76,16 @@ class HeldOutPredictor:
         text = _parts(fit)[3]
         places = _unpack(text, "<u4") if text else self.read_votes(fit).argmax(axis=1)
         return (places[:, None] == np.arange(len(self.classes))).astype("f4")
+
+    def _kept_places(self, fitter: Fitter, test: Array) -> Array:
+        most = min(_MOST_ROWS, _MOST_NUMBERS // max(1, len(self.classes))) // len(fitter.folds)
+        if len(test) <= most:
+            return np.arange(len(test))
+        places = np.linspace(0, len(test) - 1, max(1, most)).astype(int)
+        if len(self.classes):
+            firsts = np.unique(np.ravel(fitter.data.y)[test], return_index=True)[1]
+            places = np.union1d(places, firsts)
+        return places
 
     def _own_labels(self, model: Any, X: Any, votes: Array) -> str:
         places = votes_of(model, X, self.classes, LABELS).argmax(axis=1)

@@ -4,16 +4,14 @@ from collections.abc import Collection
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import clone
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
-from sklearn.utils import get_tags
-from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter, validate_data
 
-from skgwo.crossval import Data
+from skgwo.crossval import Data, Recorder, Slot, fit_before, transformed
 from skgwo.model_selection.estimators import _sklearn_others as others
 from skgwo.model_selection.estimators import _sklearn_trees as trees
 from skgwo.model_selection.estimators._adapter import Adapter, RoundsAdapter
@@ -82,7 +80,7 @@ def reach(model: Any, train: Data, test: Data | None = None) -> tuple[Any, Data,
     while not adapter_of(model) and (found := _inner(model)):
         name, inner = found
         if hasattr(model, "steps"):
-            train, test = _through_pipeline(model, name, inner, train, test)
+            train, test = _through_pipeline(model, name, train, test)
         elif isinstance(model, TransformedTargetRegressor):
             train, test = _through_target_transformer(model, train, test)
             inner = model.regressor_
@@ -114,47 +112,29 @@ def _inner(model: Any) -> tuple[str, Any] | None:
     return next((pair for pair in held if hasattr(pair[1], "fit")), None)
 
 
-class _Recorder(BaseEstimator):
-    """Takes a model's place, to learn what its pipeline would give it: routed and resampled."""
-
-    def __init__(self, model: Any) -> None:
-        self.model = model
+class _NamingRecorder(Recorder):
+    """For wrappers that copy the columns' names from their model."""
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
-        validate_data(self, X, skip_check_array=True)  # wrappers copy the columns' names
-        self.data_ = Data(X, y, params)
-        return self
-
-    def predict(self, X: Any) -> Any:
-        return self.model.predict(X)
-
-    def get_metadata_routing(self) -> Any:
-        return get_routing_for_object(self.model)
-
-    def __sklearn_tags__(self) -> Any:
-        return get_tags(self.model)
+        validate_data(self, X, skip_check_array=True)
+        return super().fit(X, y, **params)
 
 
 def _through_pipeline(
-    pipeline: Any, name: str, last: Any, train: Data, test: Data | None
+    pipeline: Any, name: str, train: Data, test: Data | None
 ) -> tuple[Data, Data | None]:
-    pipeline.steps[-1] = name, (recorder := _Recorder(last))
-    train.fit(pipeline)
-    pipeline.steps[-1] = name, last
+    train = fit_before(pipeline, [Slot(pipeline, -1)], train)
     if test is not None:
-        X = test.X
-        for _, step in pipeline.steps[:-1]:
-            if step not in (None, "passthrough") and not hasattr(step, "fit_resample"):
-                X = step.transform(X)
+        X = transformed([step for _, step in pipeline.steps[:-1]], test.X)
         params = {key.removeprefix(f"{name}__"): value for key, value in test.params.items()}
         test = Data(X, test.y, params)
-    return recorder.data_, test
+    return train, test
 
 
 def _through_target_transformer(
     wrapper: Any, train: Data, test: Data | None
 ) -> tuple[Data, Data | None]:
-    regressor, wrapper.regressor = wrapper.regressor, _Recorder(wrapper.regressor)
+    regressor, wrapper.regressor = wrapper.regressor, _NamingRecorder(wrapper.regressor)
     train = wrapper.fit(*train.arguments, **train.params).regressor_.data_
     wrapper.regressor, wrapper.regressor_ = regressor, clone(regressor)
     if test is not None:

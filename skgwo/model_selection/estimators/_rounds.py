@@ -58,12 +58,13 @@ class _RefitCost(NamedTuple):
 
     @classmethod
     def of(cls, row: CandidateRecord, slowdown: float) -> Self:
-        fits = [(fit.fit_time, RoundsMade.of(fit)) for fit in row.fits.values()]
+        leading = median_low(fit.shared.fit_time for fit in row.fits.values())
+        fits = [(f.fit_time - f.shared.fit_time, RoundsMade.of(f)) for f in row.fits.values()]
         setup = median_low(made.setup_time for _, made in fits)
         a_round = median_low((seconds - made.setup_time) / made.n_rounds for seconds, made in fits)
         if setup:  # only a booster has one
             a_round *= _TRAINING_SHARE
-        return cls(setup * slowdown, max(a_round, 0.0) * slowdown)
+        return cls((leading + setup) * slowdown, max(a_round, 0.0) * slowdown)
 
     def seconds_for(self, n_rounds: float) -> float:
         return self.setup + self.a_round * n_rounds

@@ -144,10 +144,12 @@ class KnownModel:
         """Tell whether a space is the built-in one, as `default_space` returned it."""
         if self._adapter is None or len(dicts) != 1 or not isinstance(dicts[0], Mapping):
             return False
-        names = self._space(DataScale).keys()  # which needs no look at the data
+        usual = self._space(DataScale)  # which needs no look at the data, and so no fit of a step
         weights = {self.class_weights.name} if self.class_weights else set()
-        if names != dicts[0].keys() | weights:  # it may have been made for another metric
+        if usual.keys() != dicts[0].keys() | weights:  # it may have been made for another metric
             return False
+        if any(_span(dicts[0][n]) < _span(usual[n]) / 4 for n in dicts[0].keys() - weights):
+            return False  # other data would only shift a range, round its ends, or widen it
         return all(self.is_built_in_range(name, dicts[0]) for name in dicts[0])
 
     def is_built_in_range(self, name: str, given: Mapping[str, Any]) -> bool:
@@ -204,6 +206,14 @@ def _rounds_and_rate(adapter: RoundsAdapter, model: Any, obstacle: str | None) -
     if adapter.is_set(model, count) or obstacle:
         return {count: log_integers(30, 1000, own=100), rate: stats.loguniform(0.01, 1)}
     return {count: "auto", rate: "auto"}
+
+
+def _span(values: Any) -> float:
+    """Return the ratio of a log-uniform range's ends, and 1 for any other values."""
+    if getattr(getattr(values, "dist", None), "name", None) != "loguniform":
+        return 1.0
+    low, high = values.support()
+    return float(high / low)
 
 
 def _measure(estimator: Any, data: Data) -> DataScale:

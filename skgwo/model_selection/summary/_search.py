@@ -66,7 +66,7 @@ def report_search(search: Any) -> Report:
     else:
         lines, faster = [("Best", "none: the best row lacks a score on some fold.")], []
     facts = facts_of(search)
-    fit_seconds, seconds = table.seconds.sum(), facts.seconds
+    fit_seconds, seconds = table.seconds.sum() - facts.saved_seconds, facts.seconds
     lines += [
         ("Spent", _spent_text(search, table, fit_seconds, seconds)),
         ("Stopped", words.stop_text(search, table, "candidate") + _lateness_text(search)),
@@ -198,6 +198,8 @@ def _spent_text(search: Any, table: Candidates, fit_seconds: float, seconds: flo
         text += f", and the refit {words.duration(search.refit_time_)}."
     else:
         text += ". Nothing was refitted."
+    if saved := facts_of(search).saved_seconds:
+        text += f" Sharing the pipeline's leading steps saved {words.duration(saved)}."
     if n_resumed := facts_of(search).n_resumed:
         text += f" That includes {words.count(n_resumed, 'candidate')} from the checkpoint."
     return text

@@ -1,0 +1,1 @@
+"""Fitting a pipeline in parts, and sharing its leading steps among candidates."""
