@@ -5,10 +5,11 @@ import itertools
 import os
 import signal
 import time
+import uuid
 
 import numpy as np
 from scipy.stats import uniform
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin
 from sklearn.linear_model import Ridge
 
 from skgwo import GWOSearchCV
@@ -84,6 +85,23 @@ def outcome(fitted):
     }
     candidates = table["params"] if "params" in table else table["features"]
     return candidates, columns, int(fitted.best_index_)
+
+
+class NotedStep(TransformerMixin, BaseEstimator):
+    """A slow step that leaves a file in a folder for each fit."""
+
+    def __init__(self, folder=None, factor=1, seconds=0.003):
+        self.folder, self.factor, self.seconds = folder, factor, seconds
+
+    def fit(self, X, y=None):
+        if self.folder:
+            (self.folder / uuid.uuid4().hex).touch()
+        time.sleep(self.seconds)
+        self.mean_ = X.mean(axis=0)
+        return self
+
+    def transform(self, X):
+        return (X - self.mean_) * self.factor
 
 
 class Hazard(Ridge):

@@ -1,6 +1,4 @@
 import gc
-import time
-import uuid
 import warnings
 
 import joblib
@@ -10,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn import config_context
-from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.base import clone
 from sklearn.datasets import make_classification
 from sklearn.decomposition import PCA
 from sklearn.ensemble import GradientBoostingClassifier
@@ -22,6 +20,7 @@ from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import KBinsDiscretizer, StandardScaler, TargetEncoder
+from support import NotedStep
 
 from skgwo import GWOSearchCV
 from skgwo.crossval.pipelines import _shelf
@@ -31,24 +30,7 @@ WEIGHTS = np.random.default_rng(0).uniform(0.2, 2, len(y))
 CS = {"model__C": [0.01, 0.1, 1, 10]}
 
 
-class Noted(TransformerMixin, BaseEstimator):
-    """A slow step that leaves a file in a folder for each fit."""
-
-    def __init__(self, folder=None, factor=1, seconds=0.003):
-        self.folder, self.factor, self.seconds = folder, factor, seconds
-
-    def fit(self, X, y=None):
-        if self.folder:
-            (self.folder / uuid.uuid4().hex).touch()
-        time.sleep(self.seconds)
-        self.mean_ = X.mean(axis=0)
-        return self
-
-    def transform(self, X):
-        return (X - self.mean_) * self.factor
-
-
-class Picky(Noted):
+class Picky(NotedStep):
     """Fails in fit if its factor is 2, and on new rows if it is 3."""
 
     def fit(self, X, y=None):
@@ -63,14 +45,14 @@ class Picky(Noted):
         return super().transform(X)
 
 
-class Overwriting(Noted):
+class Overwriting(NotedStep):
     def transform(self, X):
         X += self.factor
         return X
 
 
 def noted_pipeline(folder, **options):
-    return Pipeline([("step", Noted(folder, **options)), ("model", LogisticRegression())])
+    return Pipeline([("step", NotedStep(folder, **options)), ("model", LogisticRegression())])
 
 
 def n_fits(folder):
@@ -95,7 +77,7 @@ def assert_scores_are_sklearns(model, space, fit_params=None, **options):
 
 
 STEPS = [
-    (Noted(), "factor", [1, 1.5]),
+    (NotedStep(), "factor", [1, 1.5]),
     (Overwriting(), "factor", [1, 2]),
     (StandardScaler(copy=False), "with_mean", [True, False]),
     (PCA(2, copy=False), "n_components", [1, 2]),
@@ -113,18 +95,22 @@ STEPS = [
 )
 def test_every_score_is_grid_searchs(chosen, nesting, scoring, return_train_score):
     steps = [(f"s{n}", clone(step, safe=False)) for n, ((step, _, _), _) in enumerate(chosen)]
-    steps = [*steps, ("slow", Noted())]
+    steps = [*steps, ("slow", NotedStep())]
     model, prefix, last = Pipeline([*steps, ("model", LogisticRegression())]), "", "model__C"
     if nesting == "head":
         model, prefix = Pipeline([("in", Pipeline(steps)), model.steps[-1]]), "in__"
     elif nesting == "tail":
-        model, prefix, last = Pipeline([("out", Noted()), ("in", model)]), "in__", "in__model__C"
+        model, prefix, last = (
+            Pipeline([("out", NotedStep()), ("in", model)]),
+            "in__",
+            "in__model__C",
+        )
     space = {last: [0.01, 0.1, 1, 10]}
     for n, ((step, name, values), is_searched) in enumerate(chosen):
         if is_searched and name:
             space[f"{prefix}s{n}__{name}"] = values
         elif is_searched:
-            space[f"{prefix}s{n}"] = [step, Noted(factor=3)]
+            space[f"{prefix}s{n}"] = [step, NotedStep(factor=3)]
     assert_scores_are_sklearns(model, space, scoring=scoring, return_train_score=return_train_score)
 
 
@@ -132,7 +118,7 @@ def test_every_score_is_grid_searchs(chosen, nesting, scoring, return_train_scor
 def test_a_leading_step_is_fitted_once_a_fold_and_once_for_the_refit(tmp_path, options):
     search = GWOSearchCV(noted_pipeline(tmp_path), CS, n_iter=4, cv=3, **options).fit(X, y)
     assert n_fits(tmp_path) == 3 + 1
-    assert isinstance(search.best_estimator_["step"], Noted)
+    assert isinstance(search.best_estimator_["step"], NotedStep)
     assert search.cv_results_["mean_fit_time"].min() > 0.003  # of a whole fit
     assert "Sharing the pipeline's leading steps saved" in " ".join(search.summary().split())
 
@@ -157,7 +143,7 @@ def test_a_booster_and_an_ensemble_share_steps_too(tmp_path):
     space = {"model__n_estimators": "auto", "model__max_depth": [1, 2, 3]}
     options = {"n_iter": 3, "cv": 2, "scoring": "neg_log_loss", "ensemble_size": 2}
     shared = GWOSearchCV(model, space, random_state=0, **options).fit(X, y)
-    assert n_fits(tmp_path) <= 2 + 2
+    assert n_fits(tmp_path) <= 2 + 2 + 1  # the folds, the members, and a look at the data's scale
     plain = GWOSearchCV(Unshared(model.steps), space, random_state=0, **options).fit(X, y)
     assert_allclose(shared.cv_results_["mean_test_score"], plain.cv_results_["mean_test_score"])
     assert_allclose(shared.predict_proba(X), plain.predict_proba(X))
@@ -211,7 +197,7 @@ def test_a_cross_fitted_encoder_and_a_model_that_overwrites_its_input():
 
 
 def test_weights_reach_their_steps():
-    model = Pipeline([("slow", Noted()), ("scale", StandardScaler()), ("model", GaussianNB())])
+    model = Pipeline([("slow", NotedStep()), ("scale", StandardScaler()), ("model", GaussianNB())])
     space = {"model__var_smoothing": [0.01, 0.1, 1, 10]}
     params = {"scale__sample_weight": WEIGHTS, "model__sample_weight": WEIGHTS**2}
     assert_scores_are_sklearns(model, space, params, scoring="neg_log_loss")
@@ -227,7 +213,7 @@ def test_weights_reach_their_steps():
 def test_a_resampler_changes_only_the_training_rows(tmp_path):
     pipeline = pytest.importorskip("imblearn.pipeline")
     smote = pytest.importorskip("imblearn.over_sampling").SMOTE(random_state=0)
-    steps = [("smote", smote), ("step", Noted(tmp_path)), ("model", LogisticRegression())]
+    steps = [("smote", smote), ("step", NotedStep(tmp_path)), ("model", LogisticRegression())]
     model = pipeline.Pipeline(steps)
     GWOSearchCV(model, CS, n_iter=4, cv=2, refit=False).fit(X, y)
     assert n_fits(tmp_path) == 2
