@@ -43,6 +43,9 @@ R_DATA = {
     "callbacks": ("openintro", "resume", "received_callback", ("job_ad_id",)),
     "gunnels": ("Stat2Data", "Gunnels", "Gunnel", ()),
     "relapses": ("survival", "nwtco", "rel", ("seqno", "edrel", "in.subcohort")),
+    "remote": ("modeldata", "stackoverflow", "Remote", ()),
+    "caravan": ("ISLR", "Caravan", "Purchase", ()),
+    "mortgages": ("AER", "HMDA", "deny", ()),
     "bird strikes": ("openintro", "birds", "phase_of_flt", ()),
 }
 # For compare_timed.py alone. They were listed before any tuner ran on them: real data of 1,000 to

@@ -3,6 +3,7 @@
 from matplotlib import pyplot
 from scipy.stats import loguniform
 from sklearn.datasets import make_friedman1
+from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.model_selection import RandomizedSearchCV
 from sklearn.svm import SVR
@@ -33,6 +34,11 @@ ax = plot.convergence(ours, label="GWOSearchCV")
 save(plot.convergence(theirs, label="RandomizedSearchCV", ax=ax), "convergence")
 save(plot.parameters(ours)[0], "parameters")
 save(plot.importances(ours), "importances")
+
+goal = {"steer_by": ["score", "model_size"], "limits": {"model_size": (None, 60_000)}}
+booster = GradientBoostingRegressor(random_state=0)
+search = GWOSearchCV(booster, n_iter=24, cv=2, random_state=0, **goal).fit(X, y)
+save(plot.front(search), "front_of_search")
 
 selector = GWOFeatureSelector(SVR(C=30), n_iter=60, cv=3, random_state=0).fit(X, y)
 save(plot.subset_sizes(selector), "subset_sizes")

@@ -243,6 +243,11 @@ _PRESETS: dict[str, Callable[[], Strategy]] = {
 }
 
 
+def guided_tradeoffs(n_objectives: int) -> Strategy:
+    """Return `guided` for points with several values: objectives, and then any margins."""
+    return replace(guided(), steps=(op.ScreenTradeoffs(n_objectives=n_objectives),))
+
+
 def is_auto(strategy: str | Strategy) -> bool:
     """Tell whether a ``strategy`` argument leaves the choice to the front end."""
     return isinstance(strategy, str) and strategy.lower() == "auto"

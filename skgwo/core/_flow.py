@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import fields
 
 import numpy as np
 
@@ -81,5 +82,5 @@ class Flow:
 
 
 def _joined(parts: list[Wolves]) -> Wolves:
-    columns = zip(*((part.x, part.f, part.violations) for part in parts), strict=True)
-    return Wolves(*map(np.concatenate, columns))
+    columns = ([getattr(part, field.name) for part in parts] for field in fields(parts[0]))
+    return type(parts[0])(*map(np.concatenate, columns))

@@ -9,6 +9,7 @@ import numpy as np
 from skgwo._shared import Array
 from skgwo.core._box import Box
 from skgwo.core._costs import Costs
+from skgwo.core._fronts import FrontWolves
 from skgwo.core._pack import Pack
 from skgwo.core._step import Step
 from skgwo.core._strategy import Strategy, choose_pack_size
@@ -25,6 +26,7 @@ class Run:
     the value, for each new best feasible point. A caller whose budget is time keeps
     ``time_used``, the share of it that is spent, up to date, and can give the steps ``costs``.
 
+    Values of shape (n, k) reach the steps as `FrontWolves`, and leave ``best`` empty.
     `ask` and `tell` deal in whole batches; `Flow` deals in single points.
     """
 
@@ -126,8 +128,12 @@ class Run:
             violations = np.empty((len(x), 0))
         else:
             violations = np.fmin(np.maximum(violations, 0.0), np.inf)
-        found = Wolves(x, np.fmin(values, np.inf), violations)  # fmin turns NaN into inf
-        self._keep_best(found)
+        found: Wolves
+        if values.ndim == 2:
+            found = FrontWolves.of(x, values, violations)
+        else:
+            found = Wolves(x, np.fmin(values, np.inf), violations)  # fmin turns NaN into inf
+            self._keep_best(found)
         self.pack.nfev += len(found)
         return found
 

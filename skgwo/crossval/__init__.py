@@ -4,7 +4,7 @@ from skgwo.crossval._fit import FitResult, FitTask, Scores, Status
 from skgwo.crossval._fitter import Fitter
 from skgwo.crossval._folds import Fold, as_indices
 from skgwo.crossval._options import SHARED_CONSTRAINTS, MarksClones, SearchOptions, forget_fit
-from skgwo.crossval._problem import Plan, RefitTime, SearchProblem
+from skgwo.crossval._problem import Goal, Plan, RefitTime, SearchProblem
 from skgwo.crossval._row import CandidateRecord, RowState
 from skgwo.crossval._search import Results, Search, open_search
 from skgwo.crossval._space import CandidateBox

@@ -84,6 +84,8 @@ class FitResult:
     time_limit: float | None = None
     #: For an ensemble: the kind of its predictions on the test rows, and those as text.
     held_out: list[str] | None = None
+    #: What its model costs, by name, if the search asked.
+    costs: dict[str, float] = field(default_factory=dict)
     #: What the trainer wants to remember of it, as plain data.
     notes: dict[str, Any] = field(default_factory=dict)
 
@@ -103,6 +105,7 @@ class FitResult:
             "train_scores": self.train_scores,
             "error_classes": self.error_classes or None,
             "held_out": self.held_out,
+            "costs": self.costs or None,
             "notes": self.notes or None,
             "shared": list(self.shared) if any(self.shared) else None,
         }
@@ -131,5 +134,6 @@ class FitResult:
             error_classes=tuple(stored.get("error_classes") or error_classes_in(error or "")),
             time_limit=stored.get(Status.TIMED_OUT.value),
             held_out=stored.get("held_out"),
+            costs=stored.get("costs", {}),
             notes=fit_notes_in(stored),
         )

@@ -29,6 +29,8 @@ from skgwo.crossval.pipelines._sharing import Preparation, Sharing
 
 #: Gets the fitter, a fitted model, its task and its test rows, and returns `FitResult.held_out`.
 Predictor: TypeAlias = Callable[["Fitter", Any, FitTask, Any], list[str] | None]
+#: Gets the fitter, a fitted model and its training rows, and returns `FitResult.costs`.
+Meter: TypeAlias = Callable[["Fitter", Any, Array], dict[str, float]]
 
 # No sample is so small as to cause these. scikit-learn's InvalidParameterError is a TypeError.
 _NOT_FROM_SIZE = (AttributeError, MemoryError, NotImplementedError, TypeError)
@@ -58,7 +60,8 @@ class Fitter:
     """What all the fits of a search have in common.
 
     The ``trainer`` turns a candidate into a fitted model. With ``sharing``, it gets pipelines
-    whose leading steps are done, and a ``predictor`` keeps the model's predictions.
+    whose leading steps are done. A ``predictor`` keeps the model's predictions, and a ``meter``
+    measures its costs.
     """
 
     estimator: Any
@@ -69,6 +72,7 @@ class Fitter:
     error_score: Any
     trainer: Trainer
     predictor: Predictor | None = None
+    meter: Meter | None = None
     sharing: Sharing | None = None
     return_train_score: bool = False
     folds: list[Fold] = field(default_factory=list)
@@ -143,6 +147,10 @@ class Fitter:
                 )
         if self.predictor and fit.status is Status.OK:
             fit.held_out = self.predictor(self, model, task, X_test)
+        if self.meter and fit.status is Status.OK:
+            began = time.time()
+            fit.costs = self.meter(self, model, train_rows)
+            fit.score_time += time.time() - began
         return fit
 
     def _score(self, model: Any, task: FitTask, part: Data, rows: Array) -> tuple[Scores, Status]:

@@ -35,14 +35,41 @@ class RefitTime(NamedTuple):
     wanted: float
 
 
+class Goal(ABC):
+    """Several outcomes of a row: objectives to minimize, then margins that must not be positive."""
+
+    @property
+    @abstractmethod
+    def n_objectives(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def n_outcomes(self) -> int: ...
+
+    @abstractmethod
+    def outcomes(self, row: CandidateRecord) -> Array:
+        """Return those of the folds that a row has, taken together."""
+
+    @abstractmethod
+    def by_fold(self, row: CandidateRecord) -> Array:
+        """Return shape (n_folds, n_outcomes), with NaN for the folds that a row lacks."""
+
+    @abstractmethod
+    def violation(self, row: CandidateRecord) -> float:
+        """Return the sum of a row's positive margins."""
+
+
 class SearchProblem(ABC):
     """The candidates, and what makes one good."""
 
     kind: ClassVar[str]
     #: The candidate to beat. It never loses a race, and a timed search finishes it in any case.
     baseline: Any | None = None
-    #: Whether a timed search may fit on samples of the rows. That needs a baseline.
-    takes_samples: ClassVar[bool] = False
+    #: What it wants, if that is more than the best score.
+    goal: Goal | None = None
+    #: Whether a timed search may fit on samples of the rows, and on fewer folds. Both need a
+    #: baseline.
+    takes_samples = sheds_folds = False
     #: Whether a timed search makes its own folds, and uses as many as suit its time.
     chooses_folds = False
     #: It begins with as many training rows as leave time for so many candidates.
@@ -87,6 +114,10 @@ class SearchProblem(ABC):
     def loss(self, candidate: Any, score: float) -> float:
         """Return what the strategy minimizes for a candidate with this mean score."""
         return -score
+
+    def standing(self, row: CandidateRecord) -> tuple[float, float]:
+        """Return a key that puts the best of some scored rows first."""
+        return self.goal.violation(row) if self.goal else 0.0, -row.scores.mean()
 
     def reason_to_stop(self, best: CandidateRecord, n_finished: int) -> str | None:
         """Return a ``stop_reason_``, if more candidates are not worth their fits."""

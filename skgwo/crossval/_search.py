@@ -39,7 +39,6 @@ from skgwo.crossval.scheduling._context import SearchContext
 from skgwo.crossval.scheduling._cost_model import CostModel, Scale
 from skgwo.crossval.scheduling._extra_fits import ExtraFits
 from skgwo.crossval.scheduling._ladder import Ladder
-from skgwo.crossval.scheduling._standings import Standings
 from skgwo.runs import Deadline, Workers, can_send, choose_workers
 
 
@@ -266,7 +265,7 @@ class Search:
 
     def _results(self, stop_reason: str) -> Results:
         options, store = self.options, self.context.store
-        champion = Standings(store, self.context.baseline).champion()
+        champion = self.context.standings.champion()
         return Results(
             rows=[row for row in store.rows if row.state is not RowState.OPEN],
             fold_sizes=training_sizes(self.fitter.folds[: store.n_folds]),

@@ -16,7 +16,6 @@ from skgwo.crossval.scheduling._asynchronous import AsyncScheduler
 from skgwo.crossval.scheduling._budget import Budget
 from skgwo.crossval.scheduling._context import SearchContext
 from skgwo.crossval.scheduling._ladder import Ladder, Rung
-from skgwo.crossval.scheduling._standings import Standings
 
 # Both are rough guesses. A second size is timed in any case if the first took less than this share
 # of the time.
@@ -40,7 +39,7 @@ class TimedSearch:
         self._budget, self._first = budget, first
         self._store, self._costs = context.store, context.costs
         self._baseline = context.baseline
-        self._standings = Standings(context.store, self._baseline)
+        self._standings = context.standings
 
     def run(self) -> None:
         monitor, size = self._context.monitor, self._first_size()
@@ -63,7 +62,7 @@ class TimedSearch:
     def _first_size(self) -> int:
         """Choose the first rung. Keep the store to its folds, and return its size."""
         store, problem = self._store, self._context.problem
-        has_free_folds = problem.takes_samples and self._context.options.has_free_folds
+        has_free_folds = problem.sheds_folds and self._context.options.has_free_folds
         if len(self._ladder.sizes) == 1 and not has_free_folds:
             return self._ladder.fold_size
         self._evaluator.start_workers()

@@ -10,6 +10,7 @@ from scipy.stats import rankdata
 
 from skgwo._shared import Array
 from skgwo.crossval import FitResult, Results, Scores, Status
+from skgwo.model_selection.goals import TuningGoal
 
 
 def metric_names(found: Results) -> list[str] | None:
@@ -23,6 +24,7 @@ def tabulate(
     params: list[dict[str, Any]],
     with_train: bool,
     format_results: Callable[..., Any],
+    goal: TuningGoal | None,
 ) -> dict[str, Any]:
     """Return scikit-learn's table, made by its ``format_results``, with our columns."""
     rows, n_folds, metrics = found.rows, found.n_folds, metric_names(found)
@@ -46,14 +48,34 @@ def tabulate(
     if found.is_timed:
         results["n_resources"] = sizes
     tiers = np.where(sizes == found.final_size, np.inf, sizes)
+    if goal:
+        results |= goal.columns(found)
+        by_size_and_nearness = np.column_stack([tiers, -goal.violations(found)])
+        tiers = np.unique(by_size_and_nearness, axis=0, return_inverse=True)[1].ravel()
     for metric in metrics or ["score"]:
         results[f"rank_test_{metric}"] = _ranks(results[f"mean_test_{metric}"], tiers)
     return results
 
 
-def best_complete(results: dict[str, Any], size: int, pick: Callable[[dict[str, Any]], Any]) -> int:
-    """Show ``pick`` only complete rows of one size, as a callable ``refit`` expects."""
-    is_kept = ~results.get("dropped", np.False_) & (results.get("n_resources", size) == size)
+def may_win(
+    results: dict[str, Any], found: Results, goal: TuningGoal | None, metric: str | None
+) -> Array:
+    """Tell which rows are complete, of the final size, and nearest to any limits."""
+    is_kept = np.array([row.size == found.final_size for row in found.rows])
+    is_kept &= ~results.get("dropped", np.False_)
+    if goal and is_kept.any():
+        violations = goal.violations(found)
+        is_kept &= violations == violations[is_kept].min()
+    if metric and "on_front" in results:  # the front breaks ties for the best by that metric
+        is_first = is_kept & results["on_front"] & (results[f"rank_test_{metric}"] == 1)
+        return is_first if is_first.any() else is_kept
+    return is_kept
+
+
+def best_among(
+    results: dict[str, Any], is_kept: Array, pick: Callable[[dict[str, Any]], Any]
+) -> int:
+    """Show ``pick`` only some rows, since a callable ``refit`` expects that any may win."""
     if is_kept.all() or not is_kept.any():
         return pick(results)
     kept = np.flatnonzero(is_kept)

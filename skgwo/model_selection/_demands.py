@@ -49,9 +49,15 @@ class Demands:
     #: None stands for accuracy or R², a model's usual ``score``.
     scorer: Any = None
     name: str | None = None
+    #: Further metrics that the search has limits on, or trades against that one.
+    others: tuple[str, ...] = ()
 
     def cares_which_class_is_missed(self, X: Any, y: Any) -> bool:
-        """Tell whether it judges predicted classes, and counts some mistakes more than others."""
+        """Tell whether any judges predicted classes, and counts some mistakes more than others."""
+        each = (Demands(self.scorer, name) for name in (self.name, *self.others))
+        return any(demands._cares(X, y) for demands in each)
+
+    def _cares(self, X: Any, y: Any) -> bool:
         if self.scorer is None:
             return False
         classes, first_rows, counts = np.unique(y, return_index=True, return_counts=True)

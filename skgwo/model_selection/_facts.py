@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from skgwo.model_selection.goals import GoalFacts
+
 
 @dataclass(frozen=True)
 class SearchFacts:
@@ -38,3 +40,4 @@ class SearchFacts:
     lacks_weights: bool = False
     #: The name of the refit's rounds or trees, and the count that the deadline kept it from.
     cut_short: tuple[str, int] | None = None
+    goal: GoalFacts | None = None

@@ -7,6 +7,7 @@ from typing import Any
 from skgwo._shared import suggest
 from skgwo.crossval import FitResult, Status
 from skgwo.model_selection._demands import Demands
+from skgwo.model_selection.goals import COSTS, TuningGoal
 
 
 @dataclass
@@ -14,6 +15,7 @@ class SteeringMetric:
     """Settles on a ``name`` once it has seen the metrics; a callable shows them only in a fit."""
 
     steer_by: str | None
+    goal: TuningGoal | None
     scoring: Any
     refit: Any
     racing: bool
@@ -24,11 +26,19 @@ class SteeringMetric:
         """Return the metric as far as it is known before any fit."""
         if self.scoring is None:
             return Demands()
-        return Demands(scorer, self._named)
+        others = (*self.goal.front, *self.goal.limited_metrics) if self.goal else ()
+        return Demands(scorer, self._named, tuple(n for n in others if n not in self._costs))
 
     @property
     def _named(self) -> str | None:
-        return self.steer_by or (self.refit if isinstance(self.refit, str) else None)
+        front = [name for name in self.goal.front if name not in self._costs] if self.goal else []
+        if isinstance(self.refit, str) and (self.refit in front or not front):
+            return self.steer_by or self.refit
+        return next(iter(front), self.steer_by)
+
+    @property
+    def _costs(self) -> tuple[str, ...]:
+        return self.goal.costs if self.goal else ()
 
     def of(self, fit: FitResult) -> float:
         scores = fit.test_scores
@@ -40,6 +50,12 @@ class SteeringMetric:
         return scores
 
     def choose(self, metrics: Mapping[str, Any] | None) -> str:
+        self._check_goal(list(metrics or ["score"]))
+        if self.steer_by in COSTS and self.steer_by not in (metrics or ()):
+            raise ValueError(
+                f"steer_by={self.steer_by!r} alone would ignore the score. Name both, as in "
+                f"steer_by={[next(iter(metrics or ['score'])), self.steer_by]}, or use limits."
+            )
         if metrics is None:
             if self.steer_by not in (None, self.scoring):
                 raise ValueError(
@@ -62,3 +78,15 @@ class SteeringMetric:
             )
         self.name = named or next(iter(metrics))
         return self.name
+
+    def _check_goal(self, metrics: list[str]) -> None:
+        if self.goal is None:
+            return
+        choices = list(dict.fromkeys([*metrics, *COSTS]))
+        limited = [limit.name for limit in self.goal.limits]
+        for argument, names in (("steer_by", self.goal.front), ("limits", limited)):
+            for name in (name for name in names if name not in choices):
+                raise ValueError(
+                    f"{argument} names {name!r}, which is neither a metric of scoring nor a cost. "
+                    f"The choices are {choices}.{suggest(str(name), choices)}"
+                )

@@ -39,7 +39,9 @@ from skgwo.model_selection.estimators import (
     mark_automatic,
     space_from_json,
     space_to_json,
+    with_ranges,
 )
+from skgwo.model_selection.goals import Meter, TuningGoal
 from skgwo.model_selection.space import (
     Automatic,
     ConstrainedSpace,
@@ -62,13 +64,17 @@ class TuningProblem(SearchProblem):
     """One fit of a GWOSearchCV. ``fitter`` is the given one, with the parts that it needs."""
 
     kind = "search"
-    takes_samples = True
+    sheds_folds = True
+    goal: TuningGoal | None
     lasting_errors = SearchProblem.lasting_errors | SETTING_ERRORS
 
     def __init__(
         self, tuning: TuningOptions, fitter: Fitter, metric: SteeringMetric, options: SearchOptions
     ) -> None:
         self._tuning, self._metric, self._options = tuning, metric, options
+        self.goal = goal = metric.goal
+        # A sample's models are smaller, and a front needs all its rows to be comparable.
+        self.takes_samples = not (goal and (goal.costs or goal.front))
         demands, self._data = metric.demands(fitter.scorer), fitter.data
         self._known = KnownModel(fitter.estimator, fitter.data, demands)
         self._is_built_in = tuning.dicts is None
@@ -82,7 +88,10 @@ class TuningProblem(SearchProblem):
             for name, axis in (branch.items() if isinstance(branch, Mapping) else ())
             if isinstance(axis, Automatic)
         }
-        self._says_auto = self._is_built_in or any(not axis.among for axis in found.values())
+        given = (
+            v for branch in self._dicts if isinstance(branch, Mapping) for v in branch.values()
+        )
+        self._says_auto = self._is_built_in or any(isinstance(values, str) for values in given)
         self.chooses_folds = options.timed and options.cv is None and self._says_auto
         if found and self._known.stops_early:
             self.candidates_wanted = _BOOSTERS_WANTED
@@ -93,9 +102,11 @@ class TuningProblem(SearchProblem):
             demands=demands,
             allowed={name: axis.counts for name, axis in found.items()},
         )
-        if found or self._is_built_in:
+        if found or self._says_auto:
             fitter = replace(fitter, trainer=self._trainer)
         self.refits = RefitPlanner(self._trainer.rounds_of, options.deadline.seconds)
+        if goal and goal.costs:
+            fitter = replace(fitter, meter=Meter(goal.costs))
         self.ensemble = None
         if tuning.ensemble_size > 1:
             self.ensemble = EnsembleBuilder(tuning, fitter, metric, options, self.refits)
@@ -147,6 +158,9 @@ class TuningProblem(SearchProblem):
 
     def rows_to_fit_again(self, stored: list[CandidateRecord]) -> list[CandidateRecord]:
         rows = self.ensemble.rows_to_fit_again(stored) if self.ensemble else []
+        if self.goal:
+            lacking = filter(self.goal.lacks_costs, stored)
+            rows = list(dict.fromkeys([*rows, *lacking]))
         # A row's scores are lost to this run unless it has the time to make them again.
         seconds = self._options.deadline.left / 2 if self._options.timed else math.inf
         return rows[: np.searchsorted(np.cumsum([row.seconds for row in rows]), seconds)]
@@ -163,7 +177,7 @@ class TuningProblem(SearchProblem):
     def facts(self, found: Results) -> SearchFacts:
         searched = [
             {name: values for name, values in given.items() if not isinstance(values, str)}
-            for given in self._dicts
+            for given in self._searched()
         ]
         own_rows = [i for i, row in enumerate(found.rows) if row.key == identity(self.baseline)]
         own = [(found.rows[i].size, i) for i in own_rows if found.rows[i].state is RowState.SCORED]
@@ -186,6 +200,7 @@ class TuningProblem(SearchProblem):
                 for row, rounds in zip(found.rows, all_rounds, strict=True)
             ),
             weights_name=weights.name if weights else None,
+            goal=self.goal.facts if self.goal else None,
             lacks_weights=self._is_built_in and self._known.wants_class_weights and not weights,
         )
 
@@ -218,10 +233,20 @@ class TuningProblem(SearchProblem):
     def _marked(self) -> list[Any]:
         """Return the dicts of the space, in which what is found by fitting is `Automatic`."""
         # A constraint must see each count before the fit, and branches could differ in theirs.
-        take_ranges = self._options.timed and len(self._dicts) == 1 and not self._tuning.constraint
+        take_ranges = self._options.timed and len(self._dicts) == 1
+        take_ranges &= not (self._tuning.constraint or self.goal)
         return [
             mark_automatic(self._known.estimator, branch, self._data.params, take_ranges)
             if isinstance(branch, Mapping)
+            else branch
+            for branch in self._searched()
+        ]
+
+    def _searched(self) -> list[Any]:
+        """Return the dicts of the space. Under a goal, rounds and rate belong to the candidate."""
+        return [
+            with_ranges(self._known.estimator, branch, self._data.params)
+            if self.goal and isinstance(branch, Mapping)
             else branch
             for branch in self._dicts
         ]
@@ -259,7 +284,7 @@ def _sharing_for(fitter: Fitter) -> Sharing:
     # A pipeline's own score method can route the scorer's metadata to its steps.
     routes = get_config()["enable_metadata_routing"] and bool(fitter.score_params)
     return Sharing(
-        needs_steps=routes or not only_predicts(fitter.scorer),
+        needs_steps=routes or bool(fitter.meter) or not only_predicts(fitter.scorer),
         scores_train=fitter.return_train_score,
         rereads_test=scorers_by_name(fitter.scorer) is not None,
     )

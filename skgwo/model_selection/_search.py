@@ -2,6 +2,7 @@
 
 import os
 import time
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -27,14 +28,15 @@ from skgwo.crossval import (
     forget_fit,
     open_search,
 )
-from skgwo.model_selection._cv_results import best_complete, metric_names, tabulate
+from skgwo.model_selection._cv_results import best_among, may_win, metric_names, tabulate
 from skgwo.model_selection._facts import SearchFacts
 from skgwo.model_selection._metric import SteeringMetric
 from skgwo.model_selection._options import TuningOptions
 from skgwo.model_selection._prediction import PredictsWithEnsemble
 from skgwo.model_selection._problem import TuningProblem
 from skgwo.model_selection.estimators import ThreadSharingTrainer, warn_of_crowding
-from skgwo.model_selection.summary import SummarizesSearch
+from skgwo.model_selection.goals import Meter, read_goal
+from skgwo.model_selection.summary import Candidates, SummarizesSearch, none_within_text
 
 
 class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
@@ -64,7 +66,8 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
     refit : bool, str or callable, default=True
         Whether to fit the best candidate on all the data. With several metrics, the name of the
         one that decides. A callable maps ``cv_results_`` to the best row's index; with
-        ``racing`` it sees only the complete rows of the largest sample.
+        ``racing`` it sees only the complete rows of the largest sample, and with ``limits`` only
+        those within them.
     cv : int, splitter or iterable, optional
         The folds, five by default. They are drawn once, and are the same for every candidate.
         By default, a timed search whose space is or holds "auto" shuffles the rows, and uses
@@ -93,9 +96,10 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
     initial_params : dict or list of dicts, optional
         Candidates to try first. They count towards ``n_iter`` and must lie in the space.
         Parameters that one leaves out are drawn at random.
-    steer_by : str, optional
+    steer_by : str or list of str, optional
         The metric that guides a search with several. By default ``refit`` if that is a name,
-        and else the first.
+        and else the first. With a list of metrics or costs, such as ``["score", "model_size"]``,
+        the search looks for their Pareto front. ``refit`` still chooses the winner.
     racing : bool or "auto", default="auto"
         Drop a candidate once its first folds show that it will not catch the best. "auto"
         does so in a timed search only. False also keeps a timed search from fitting on samples.
@@ -126,6 +130,11 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
     ensemble_size : int, default=1
         Above 1, up to this many of the candidates are chosen from their out-of-fold predictions,
         refitted and averaged. `predict`, `predict_proba` and `score` then use ``ensemble_``.
+    limits : dict, optional
+        ``{name: (low, high)}``, with None for an open end. The best candidate within them wins,
+        or with a warning the nearest. A name is a metric of ``scoring``, "score" if there is only
+        one, or a cost: "model_size" in pickled bytes, or "predict_time" in seconds a row. A search
+        that names "predict_time" depends on the clock.
 
     Attributes
     ----------
@@ -133,7 +142,9 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
         RandomizedSearchCV's columns, and ``iter``, the batch of each row. With racing, and in a
         timed search, ``dropped`` marks rows that lack folds; their means are NaN, and they rank
         behind complete rows. A timed search adds ``n_resources``, each row's training rows.
-        Rows of a larger sample rank before those of a smaller one.
+        Rows of a larger sample rank before those of a smaller one, and rows ``within_limits``
+        before the others. A list for ``steer_by`` adds ``on_front``, and each cost that is named
+        adds ``mean_model_size`` or ``mean_predict_time``.
     best_estimator_ : estimator
         The best candidate, if it was refitted.
     ensemble_ : VotingClassifier or VotingRegressor
@@ -189,7 +200,8 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
         **SHARED_CONSTRAINTS,
         "param_distributions": [Mapping, list, tuple, sklearn_compat.StrOptions({"auto"})],
         "initial_params": [Mapping, list, tuple, None],
-        "steer_by": [str, None],
+        "steer_by": [str, list, tuple, None],
+        "limits": [Mapping, None],
         "constraint": [callable, None],
         "ensemble_size": [sklearn_compat.Interval(Integral, 1, None, closed="left")],
     }
@@ -214,7 +226,7 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
         strategy: presets.StrategyName | Strategy = "auto",
         pack_size: int | None = None,
         initial_params: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
-        steer_by: str | None = None,
+        steer_by: str | Sequence[str] | None = None,
         racing: bool | Literal["auto"] = "auto",
         max_time: float | None = None,
         patience: int | None = None,
@@ -224,6 +236,7 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
         fit_timeout: float | None = None,
         constraint: Callable[[dict[str, Any]], bool] | None = None,
         ensemble_size: int = 1,
+        limits: Mapping[str, tuple[float | None, float | None]] | None = None,
     ) -> None:
         super().__init__(
             estimator=estimator,
@@ -252,6 +265,7 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
         self.fit_timeout = fit_timeout
         self.constraint = constraint
         self.ensemble_size = ensemble_size
+        self.limits = limits
 
     @sklearn_compat.fit_context
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
@@ -275,6 +289,8 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
         params = sklearn_compat.check_method_params(X, params=params)
         fitter = self._make_fitter(X, y, params)
         metric = self._make_metric(fitter, options)
+        if metric.goal:
+            strategy = presets.guided_tradeoffs(metric.goal.n_objectives)
         problem = TuningProblem(TuningOptions.of(self), fitter, metric, options)
         callbacks = sklearn_compat.SklearnCallbacks(self, X, y, params, bool(self.refit))
         with open_search(problem, problem.fitter, strategy, options, callbacks) as search:
@@ -284,13 +300,11 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
                 found = search.run()
             search.report_failures(found)
             self._set_results(search, problem, found)
-            refit = partial(self._refit, search, problem, found)
             if problem.ensemble:
-                best = found.rows[self.best_index_]
-                built = problem.ensemble.build(search.fitter, search.workers, found, best, refit)
-                self.ensemble_, self.cv_results_["ensemble_weight"] = built
+                self._build_ensemble(search, problem, found)
         if self.refit and not problem.ensemble:  # by now the workers have let go of their memory
-            refit()
+            self._refit_within_limits(search, problem, found)
+        self._warn_if_outside_limits()
         self._facts = replace(self._facts, seconds=options.elapsed)
         callbacks.finish()
         if self.verbose:
@@ -298,8 +312,8 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
         return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        later = {"fit_timeout": None, "constraint": None, "ensemble_size": 1}
-        super().__setstate__(later | state)  # what pickles of 0.1.0 lack
+        later = {"fit_timeout": None, "constraint": None, "ensemble_size": 1, "limits": None}
+        super().__setstate__(later | state)  # what older pickles lack
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -324,11 +338,17 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
         )
 
     def _make_metric(self, fitter: Fitter, options: SearchOptions) -> SteeringMetric:
+        metrics = sklearn_compat.scorers_by_name(fitter.scorer)
         metric = SteeringMetric(
-            self.steer_by, self.scoring, self.refit, options.racing, self._check_refit_among
+            self.steer_by if isinstance(self.steer_by, str) else None,
+            read_goal(self, metrics),
+            self.scoring,
+            self.refit,
+            options.racing,
+            self._check_refit_among,
         )
         if not callable(self.scoring):
-            metric.choose(sklearn_compat.scorers_by_name(fitter.scorer))
+            metric.choose(metrics)
         return metric
 
     def _set_results(self, search: Search, problem: TuningProblem, found: Results) -> None:
@@ -337,14 +357,14 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
         self.scorer_ = sklearn_compat.scorers_by_name(search.fitter.scorer) or search.fitter.scorer
         params = [problem.params_of(row) for row in found.rows]
         self.cv_results_ = results = tabulate(
-            found, params, self.return_train_score, self._tabulate
+            found, params, self.return_train_score, self._tabulate, problem.goal
         )
         self._facts = problem.facts(found)
         if self.refit or not self.multimetric_:
             metric: Any = self.refit if self.multimetric_ else "score"
-            self.best_index_ = best_complete(
-                results, found.final_size, partial(self._pick_best, metric)
-            )
+            decider = None if callable(self.refit) else metric
+            is_kept = may_win(results, found, problem.goal, decider)
+            self.best_index_ = best_among(results, is_kept, partial(self._pick_best, metric))
             best = found.rows[self.best_index_]
             self._set_best_params(problem.refits.plan(best, found.scale_of(best)).params)
             if not callable(self.refit):
@@ -356,6 +376,37 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
         for name in row:
             if row[name] is not params[name]:
                 row[name] = self.cv_results_[f"param_{name}"][self.best_index_] = params[name]
+
+    def _build_ensemble(self, search: Search, problem: TuningProblem, found: Results) -> None:
+        assert problem.ensemble is not None
+        refit: Callable[[float | None], Any] = partial(self._refit, search, problem, found)
+        if problem.goal and problem.goal.costs:  # only its refit shows which row is the best
+            self._refit_within_limits(search, problem, found)
+            refit = lambda _: self.best_estimator_  # noqa: E731
+        best = found.rows[self.best_index_]
+        built = problem.ensemble.build(search.fitter, search.workers, found, best, refit)
+        self.ensemble_, self.cv_results_["ensemble_weight"] = built
+
+    def _refit_within_limits(self, search: Search, problem: TuningProblem, found: Results) -> None:
+        """Refit the best row. While its model costs too much, rule out that row and its like."""
+        model, goal = self._refit(search, problem, found), problem.goal
+        if not (goal and goal.costs):
+            return
+        costs = Meter(goal.costs).of_refit(search.fitter, model)
+        tried = self.best_index_
+        if not goal.accepts_refit(found.rows[tried], costs):
+            self._set_results(search, problem, found)
+            if self.best_index_ != tried:
+                self._refit_within_limits(search, problem, found)
+        self._facts = replace(self._facts, goal=goal.facts)
+
+    def _warn_if_outside_limits(self) -> None:
+        goal, table = self._facts.goal, Candidates.of(self)
+        if goal and goal.limits and len(table.ranking):
+            nearest = int(getattr(self, "best_index_", table.ranking[0]))
+            if not self.cv_results_["within_limits"][nearest]:
+                text = none_within_text(goal, table, nearest)
+                warnings.warn(f"No candidate is within limits. {text}", stacklevel=4)
 
     def _refit(
         self, search: Search, problem: TuningProblem, found: Results, seconds: float | None = None

@@ -11,6 +11,7 @@ from skgwo.operators.adaptive._noise import MeasureNoise, measured_noise
 from skgwo.operators.adaptive._sweep import SweepCoordinates
 from skgwo.operators.adaptive._timetable import FIRST_POLISH, LAST_POLISH, SECOND_POLISH
 from skgwo.operators.guided._screening import LatinStart, Prowl, Screen
+from skgwo.operators.guided._tradeoffs import ScreenTradeoffs
 from skgwo.operators.papers._moves import (
     EitherOf,
     Encircle,

@@ -4,7 +4,9 @@ A new entry of OPTIONS is paired with all the others. A new rule is a new ``chec
 """
 
 import itertools
+import pickle
 
+import moocore
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -27,6 +29,7 @@ SPACE = {
     "max_features": [2, 3, None],
 }
 N_CANDIDATES = 10
+MOST_BYTES = 3000
 
 
 def has_enough(state):
@@ -55,6 +58,8 @@ OPTIONS = {
     "constraint": {"constraint": is_allowed},
     "metrics": {"scoring": ["r2", "neg_mean_absolute_error"], "refit": "r2"},
     "callable_refit": {"refit": shallowest_of_the_best_three},
+    "limits": {"limits": {"model_size": (None, MOST_BYTES)}},
+    "front": {"steer_by": ["score", "model_size"]},
 }
 # Starting processes takes seconds, so these meet all the others at once.
 NEED_PROCESSES = ("workers", "fit_timeout")
@@ -74,6 +79,8 @@ def test_the_rules_of_every_search(names, tmp_path):
     arguments = {"n_iter": N_CANDIDATES, "cv": FOLDS, "random_state": 0}
     for name in names:
         arguments |= OPTIONS[name]
+    if {"front", "metrics"} <= set(names):
+        arguments["steer_by"] = ["r2", "model_size"]
     if "checkpoint" in arguments:
         arguments["checkpoint"] = tmp_path / arguments["checkpoint"]
     search = GWOSearchCV(MODEL, SPACE, **arguments).fit(X, y)
@@ -95,11 +102,14 @@ def test_each_option_with_samples_and_with_found_rounds(
 ):
     monkeypatch.chdir(tmp_path)
     arguments = {"n_iter": 3, "cv": 2, "random_state": 0} | OPTIONS[name]
+    if name == "limits":
+        arguments["limits"] = {"model_size": (None, 100 * MOST_BYTES)}
     if feature == "samples":
         data = make_friedman1(3000, 5, random_state=0)
         arguments |= {"n_iter": None, "max_time": 1200, "callback": None}
         search = GWOSearchCV(SlowTree(random_state=0), SPACE, **arguments).fit(*data)
-        assert search.cv_results_["n_resources"].min() < 1500
+        is_sampled = search.cv_results_["n_resources"].min() < 1500
+        assert is_sampled == (name not in ("limits", "front"))
         assert clock.now <= 1200
     else:
         data, model = (X, y), GradientBoostingRegressor(learning_rate=0.8, random_state=0)
@@ -134,14 +144,36 @@ def check_the_best_row_is_whole_and_ranks_first(search):
     results, best = search.cv_results_, search.best_index_
     assert np.isfinite(fold_scores(search, best)).all()
     assert search.best_params_ == results["params"][best]
+    within = results.get("within_limits", True)
+    means = np.where(within, results[f"mean_test_{metric(search)}"], np.nan)
     if callable(search.refit):
-        whole = np.flatnonzero(np.isfinite(results[f"mean_test_{metric(search)}"]))
+        whole = np.flatnonzero(np.isfinite(means))
         shown = {name: [column[row] for row in whole] for name, column in results.items()}
         assert best == whole[search.refit(shown)]
     else:
         assert results[f"rank_test_{metric(search)}"][best] == 1
         assert search.best_score_ == pytest.approx(fold_scores(search, best).mean())
-        assert search.best_score_ == np.nanmax(results[f"mean_test_{metric(search)}"])
+        assert search.best_score_ == np.nanmax(means)
+
+
+def check_what_predicts_is_within_the_limits(search):
+    if search.limits:
+        predicting = getattr(search, "ensemble_", search.best_estimator_)
+        assert len(pickle.dumps(search.best_estimator_, protocol=5)) <= MOST_BYTES
+        assert len(getattr(predicting, "estimators_", [0])) == 1 or (
+            len(pickle.dumps(predicting, protocol=5)) <= MOST_BYTES
+        )
+
+
+def check_the_front_is_what_no_row_dominates(search):
+    if not search.steer_by:
+        return
+    results = search.cv_results_
+    scores, sizes = results[f"mean_test_{metric(search)}"], results["mean_model_size"]
+    rows = np.flatnonzero(np.isfinite(scores) & results.get("within_limits", True))
+    points = np.column_stack([-scores, sizes])[rows]
+    expected = rows[moocore.is_nondominated(points, keep_weakly=True)]
+    assert_array_equal(np.flatnonzero(results["on_front"]), expected)
 
 
 def check_candidates_are_distinct_and_in_the_space(search):

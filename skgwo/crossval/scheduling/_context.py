@@ -18,6 +18,8 @@ from skgwo.crossval._space import CandidateBox, Deduplicator
 from skgwo.crossval._store import ResultStore
 from skgwo.crossval.scheduling._cost_model import CostModel
 from skgwo.crossval.scheduling._leaderboard import Leaderboard
+from skgwo.crossval.scheduling._standings import Standings
+from skgwo.crossval.scheduling._tradeoffs import TradeoffBoard
 
 
 @dataclass(frozen=True)
@@ -74,9 +76,17 @@ class SearchContext:
             costs=costs,
         )
         to_beat = {self.baseline, champion and champion.key}
-        leaderboard = Leaderboard(self.problem, self.options.racing, to_beat)
         candidates = [candidate for candidate, _ in given]
-        return Contest(size, run, candidates, deduplicator, leaderboard, champion)
+        return Contest(size, run, candidates, deduplicator, self._leaderboard(to_beat), champion)
+
+    def _leaderboard(self, to_beat: set[Hashable]) -> Leaderboard:
+        if self.problem.goal:
+            return TradeoffBoard(self.problem, self.problem.goal, self.options.racing, to_beat)
+        return Leaderboard(self.problem, self.options.racing, to_beat)
+
+    @property
+    def standings(self) -> Standings:
+        return Standings(self.store, self.baseline, self.problem.standing)
 
     @cached_property
     def baseline(self) -> Hashable:

@@ -71,20 +71,23 @@ class Leaderboard:
             return bool(self._sound or np.isnan(row.scores[list(row.fits)]).any())
         if self.is_to_beat(row):
             return False
-        return (
-            bool(self._sound)
-            and self._current_race().is_lost(row.scores)
-            and not self.is_ahead(row)
-        )
+        return bool(self._sound) and self._trails(row)
+
+    def _trails(self, row: CandidateRecord) -> bool:
+        return self._current_race().is_lost(row.scores) and not self.is_ahead(row)
 
     def _current_race(self) -> Race:
         self._race = self._race or type(self._problem).racing_rule(np.array(self._sound))
         return self._race
 
-    def _rank(self, row: CandidateRecord) -> float:
+    def _rank(self, row: CandidateRecord) -> float | Array:
         self.n_finished += 1
         self.since_best += 1
         self.has_result = self.has_result or not np.isnan(row.scores).any()
+        return self._judge(row)
+
+    def _judge(self, row: CandidateRecord) -> float | Array:
+        """Return a finished row's loss, and note whether it is the best."""
         if row.has_failed:  # whatever error_score says, this is no place to go
             return math.nan
         if row.state is RowState.DROPPED:

@@ -46,11 +46,14 @@ class PairedRace:
         return float(self._level + self._gaps(scores).mean())
 
     def is_lost(self, scores: Array) -> bool:
+        return bool(self.forecast(scores) + self.margin(scores) < self._best)
+
+    def margin(self, scores: Array) -> float:
+        """Return by how much the mean may well exceed its forecast."""
         gaps = self._gaps(scores)
         # The candidate's own scatter counts too, as it may be less steady than the leaders.
         variance = (2 * self._variance + ((gaps - gaps.mean()) ** 2).sum()) / (len(gaps) + 1)
-        margin = _STANDARD_ERRORS * math.sqrt(variance * (1 / len(gaps) - 1 / len(scores)))
-        return bool(self.forecast(scores) + margin < self._best)
+        return _STANDARD_ERRORS * math.sqrt(variance * (1 / len(gaps) - 1 / len(scores)))
 
     def _gaps(self, scores: Array) -> Array:
         return (scores - self._profile)[~np.isnan(scores)]

@@ -1,7 +1,7 @@
 """The rows of a timed search, rung by rung: which lead, which go on, and which is the answer."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 from skgwo.crossval._fit import Status
@@ -19,11 +19,13 @@ class Standings:
 
     store: ResultStore
     baseline: Hashable
+    #: Returns a key that puts the best of some scored rows first.
+    standing: Callable[[CandidateRecord], tuple[float, float]]
 
     def leaders(self, size: int) -> list[CandidateRecord]:
         """Return the scored rows of a size, the best first."""
         rows = [row for row in self.store.rows_at(size) if row.state is RowState.SCORED]
-        return sorted(rows, key=lambda row: -row.scores.mean())
+        return sorted(rows, key=self.standing)
 
     def champion(self, below: float = math.inf) -> CandidateRecord | None:
         """Return the answer so far. It gives way only to the leader of a rung that it finished."""

@@ -31,6 +31,7 @@ from skgwo.model_selection.ensemble._held_out import HeldOutPredictor
 from skgwo.model_selection.ensemble._refit import refit_members
 from skgwo.model_selection.ensemble._scorer import OutOfFoldScorer, try_metric
 from skgwo.model_selection.ensemble._votes import LABELS, MARGINS, PROBABILITIES, VALUES, final_step
+from skgwo.model_selection.goals import Meter
 from skgwo.runs import Workers
 
 # The candidates whose predictions stay in memory.
@@ -54,12 +55,15 @@ class EnsembleBuilder:
         self._size, self._refit = tuning.ensemble_size, tuning.refit
         self._steering, self._options, self._planner = metric, options, planner
         self._kept: list[CandidateRecord] = []
+        self._goal = metric.goal
         self._check_task(fitter)
         classes = np.empty(0)
         if is_classifier(fitter.estimator):
             classes = np.unique(column_or_1d(fitter.data.y))
         try:
             self._methods, self._seconds_a_call = try_metric(fitter, classes, self._metric)
+            for name in self._goal.limited_metrics if self._goal else ():
+                self._methods |= try_metric(fitter, classes, name)[0]
         except (AttributeError, TypeError, KeyError, IndexError) as error:
             self._refuse(f"scoring needs more than predictions ({error})", "Use another metric")
         fallback = LABELS if self._methods == {"predict"} else MARGINS
@@ -107,7 +111,8 @@ class EnsembleBuilder:
         """Return the fitted ensemble, and the weight in it of each row."""
         rows = found.rows
         column_or_1d(fitter.data.y, warn=True)  # the members get it flat
-        pool = [best, *(row for row in self._kept if row is not best and row.size == best.size)]
+        others = (row for row in self._kept if row is not best and row.size == best.size)
+        pool = [best, *filter(self._goal.is_within if self._goal else None, others)]
         seconds = [self._planner.seconds_to_match(row, found.scale_of(row)) for row in pool]
         selection = (
             self._selection(fitter, pool, seconds, workers.size) if best in self._kept else None
@@ -134,15 +139,23 @@ class EnsembleBuilder:
         if selection and len(fitted) < len(counts):
             counts = selection.unless_no_better(Counter({p: counts[p] for p in fitted}))
 
-        weights = {pool[place]: counts[place] / counts.total() for place in sorted(counts)}
-        names = {row: f"row_{rows.index(row)}" for row in weights}
-        ensemble = assembler.assemble(
-            {names[pool[place]]: fitted[place] for place in sorted(counts)},
-            list(weights.values()),
-            [names[row] for row in weights if self._has_own_rule(row)],
-            on_codes,
-        )
-        return ensemble, np.array([weights.get(row, 0.0) for row in rows])
+        def assembled(counts: Counter[int]) -> tuple[Any, Array]:
+            weights = {pool[place]: counts[place] / counts.total() for place in sorted(counts)}
+            names = {row: f"row_{rows.index(row)}" for row in weights}
+            ensemble = assembler.assemble(
+                {names[pool[place]]: fitted[place] for place in sorted(counts)},
+                list(weights.values()),
+                [names[row] for row in weights if self._has_own_rule(row)],
+                on_codes,
+            )
+            return ensemble, np.array([weights.get(row, 0.0) for row in rows])
+
+        built = assembled(counts)
+        return built if self._is_affordable(fitter, built[0]) else assembled(Counter([0]))
+
+    def _is_affordable(self, fitter: Fitter, ensemble: Any) -> bool:
+        goal = self._goal
+        return not goal or goal.allows(Meter(goal.costs).of_refit(fitter, ensemble))
 
     def _shares_of_time(self, least: dict[int, float], n_workers: int) -> dict[int, float | None]:
         """Return the seconds for each member's refit, which one with free rounds will use."""
@@ -169,7 +182,16 @@ class EnsembleBuilder:
             with_margins=self._assembler.needs_margins,
         )
 
+        def keeps_limits(votes: list[Array]) -> bool:
+            means: dict[str, Any] = {}
+            for name in self._goal.limited_metrics if self._goal else ():
+                pairs = zip(kept, votes, strict=True)
+                means[name] = np.mean([scorer_for(rows, metric=name).score(v) for rows, v in pairs])
+            return not self._goal or self._goal.allows(means)
+
         def spare_seconds(members: Collection[int]) -> float:
+            if self._goal and not self._goal.can_afford(pool[place] for place in members):
+                return -math.inf
             others = [seconds[place] for place in members if place]
             return self._seconds_left() - seconds[0] - _side_by_side(others, n_workers)
 
@@ -181,6 +203,7 @@ class EnsembleBuilder:
             of_labels=self.predictor.fallback == LABELS,
             size=self._size,
             spare_seconds=spare_seconds,
+            keeps_limits=keeps_limits,
         )
 
     def _votes(self, pool: list[CandidateRecord]) -> Array:
@@ -214,7 +237,11 @@ class EnsembleBuilder:
         return np.array([s[str(self._metric)] if isinstance(s, dict) else s for s in scores])
 
     def _best_first(self, rows: Iterable[CandidateRecord]) -> list[CandidateRecord]:
-        return sorted(rows, key=lambda row: (-row.size, -self._scores(row).mean(), row.index))
+        def standing(row: CandidateRecord) -> tuple[float, ...]:
+            violation = self._goal.violation(row) if self._goal else 0.0
+            return -row.size, violation, -self._scores(row).mean(), row.index
+
+        return sorted(rows, key=standing)
 
     def _can_be_member(self, row: CandidateRecord) -> bool:
         if row.state is not RowState.SCORED:

@@ -34,6 +34,8 @@ class MemberSelection:
     size: int
     #: The time that would be left after refitting these candidates.
     spare_seconds: Callable[[Collection[int]], float]
+    #: Whether these votes, fold by fold, keep the search's limits on metrics.
+    keeps_limits: Callable[[list[Array]], bool] = lambda _: True
 
     def choose(self) -> Counter[int]:
         """Return how often each candidate is in the average.
@@ -72,7 +74,7 @@ class MemberSelection:
         average = np.average(self.votes[list(counts)], axis=0, weights=list(counts.values()))
         best = self._by_fold(self.votes[0]) if self.best_scores is None else self.best_scores
         scores = self._by_fold(average)
-        if not np.isfinite([scores, best]).all():
+        if not np.isfinite([scores, best]).all() or not self.keeps_limits(self._split(average)):
             return alone
         gains = scores - best
         error = gains.std() / math.sqrt(max(1, len(gains) - 1))
@@ -80,9 +82,11 @@ class MemberSelection:
         return counts if gains.mean() > _LEAD * error and not is_level else alone
 
     def _by_fold(self, votes: Array) -> Array:
-        ends = np.cumsum([len(scorer.truth) for scorer in self.fold_scorers])
-        parts = zip(self.fold_scorers, np.split(votes, ends[:-1]), strict=True)
+        parts = zip(self.fold_scorers, self._split(votes), strict=True)
         return np.array([scorer.score(part) for scorer, part in parts])
+
+    def _split(self, votes: Array) -> list[Array]:
+        return np.split(votes, np.cumsum([len(each.truth) for each in self.fold_scorers])[:-1])
 
     def _weighted_errors(self) -> Array:
         """Return a row for each candidate, whose squares sum to its weighted squared error."""

@@ -4,11 +4,12 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.stats import loguniform
 
 from skgwo.crossval import Trainer
-from skgwo.model_selection.estimators._adapter import RoundsAdapter
+from skgwo.model_selection.estimators._adapter import RoundsAdapter, log_integers
 from skgwo.model_selection.estimators._nesting import Located, locate
-from skgwo.model_selection.estimators._rounds import USUAL_COUNT
+from skgwo.model_selection.estimators._rounds import MOST_IN_A_RANGE, MOST_TREES, USUAL_COUNT
 from skgwo.model_selection.space import Automatic, Choice, make_axis
 
 
@@ -34,6 +35,26 @@ def mark_automatic(
             changed = locate(Trainer().unfitted(estimator, swap | method))
             named = _checked(changed, named, branch, fit_params)
     return {**branch, **found, **{name: Automatic() for name in named}}
+
+
+def with_ranges(
+    estimator: Any, branch: Mapping[str, Any], fit_params: Collection[str]
+) -> dict[str, Any]:
+    """Return a dict of the space with a range in place of each "auto".
+
+    A candidate's folds then fit the very model that its refit would.
+    """
+    marked = mark_automatic(estimator, branch, fit_params, take_ranges=False)
+    named = [n for n, axis in marked.items() if isinstance(axis, Automatic) and not axis.among]
+    swaps = [{n: m} for n, values in branch.items() if _lists_models(values) for m in values]
+    ranges: dict[str, Any] = {}
+    for swap in swaps or [{}]:
+        _, prefix, adapter, *_ = locate(Trainer().unfitted(estimator, swap))
+        if isinstance(adapter, RoundsAdapter):
+            count, rate = _names(adapter, prefix, branch)
+            most = MOST_IN_A_RANGE if adapter.stops_early else MOST_TREES
+            ranges |= {count: log_integers(3, most, own=USUAL_COUNT), rate: loguniform(0.01, 1)}
+    return {**branch, **{name: ranges[name] for name in named}}
 
 
 def _methods(located: Located, branch: Mapping[str, Any]) -> list[dict[str, Any]]:

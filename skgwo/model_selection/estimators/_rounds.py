@@ -15,7 +15,9 @@ from skgwo.model_selection.estimators._adapter import RoundsAdapter
 # A search uses the usual rate. A refit's lies between the other two, by the time that it has.
 QUICK_RATE, _SLOWEST_RATE, _QUICKEST_RATE = 0.1, 0.01, 0.2
 # Beyond these, predicting gets slow for next to no gain.
-_MOST_ROUNDS, _MOST_TREES = 2000, 500
+_MOST_ROUNDS, MOST_TREES = 2000, 500
+# The top of a range of rounds, where no fit stops early.
+MOST_IN_A_RANGE = 1000
 # What an untuned model has.
 USUAL_COUNT = 100
 # A forest is searched with as many trees as make this many rows in all, and at least the second
@@ -98,7 +100,7 @@ class Rounds:
 
     @property
     def counts(self) -> Sequence[int]:
-        return self.allowed or range(1, 1 + (_MOST_ROUNDS if self.stops_early else _MOST_TREES))
+        return self.allowed or range(1, 1 + (_MOST_ROUNDS if self.stops_early else MOST_TREES))
 
     @property
     def trees_in_a_fold(self) -> int:

@@ -18,7 +18,7 @@ from skgwo.model_selection._demands import Demands
 from skgwo.model_selection.estimators._adapter import DataScale, RoundsAdapter, Space, log_integers
 from skgwo.model_selection.estimators._class_weights import Weights
 from skgwo.model_selection.estimators._nesting import locate, reach
-from skgwo.model_selection.estimators._rounds import QUICK_RATE
+from skgwo.model_selection.estimators._rounds import MOST_IN_A_RANGE, QUICK_RATE
 from skgwo.model_selection.space import definition
 
 # Enough rows to tell the data's scale to a few percent, and few enough to be quick.
@@ -204,7 +204,7 @@ def _rounds_and_rate(adapter: RoundsAdapter, model: Any, obstacle: str | None) -
     if rate is None:
         return {count: "auto"}
     if adapter.is_set(model, count) or obstacle:
-        return {count: log_integers(30, 1000, own=100), rate: stats.loguniform(0.01, 1)}
+        return {count: log_integers(30, MOST_IN_A_RANGE, own=100), rate: stats.loguniform(0.01, 1)}
     return {count: "auto", rate: "auto"}
 
 

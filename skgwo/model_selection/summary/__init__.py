@@ -2,6 +2,7 @@
 
 from skgwo.model_selection.summary._advice import commonest_error
 from skgwo.model_selection.summary._candidates import Candidates, facts_of
+from skgwo.model_selection.summary._goals import none_within_text
 from skgwo.model_selection.summary._importances import ScoreModel
 from skgwo.model_selection.summary._ranges import Range, read_space
 from skgwo.model_selection.summary._search import SummarizesSearch

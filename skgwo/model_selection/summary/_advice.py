@@ -162,7 +162,7 @@ def mind_the_speed(search: Any, table: Candidates, best: int) -> Iterator[str]:
     if slowdown >= _TIMES_FASTER and slowdown * seconds[own] >= _LEAST_SECONDS:
         yield (
             f"the winner predicts roughly {slowdown:.0f} times slower than the untuned model. If "
-            "that matters, narrow the ranges of what makes it slow, such as its rounds."
+            "that matters, pass limits={'predict_time': (None, seconds_a_row)}."
         )
 
 

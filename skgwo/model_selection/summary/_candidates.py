@@ -46,7 +46,7 @@ class Candidates:
             raise ValueError(f"{type(fitted).__name__} has no results. Call fit first.")
         known = [key.removeprefix("mean_test_") for key in columns if key.startswith("mean_test_")]
         if metric is None:
-            named = getattr(fitted, "refit", None), getattr(fitted, "steer_by", None)
+            named = getattr(fitted, "refit", None), *np.ravel(getattr(fitted, "steer_by", ()))
             metric = next((str(name) for name in named if name in known), known[0])
         elif metric not in known:
             raise ValueError(f"metric={metric!r} is not one of {known}.")
@@ -79,6 +79,11 @@ class Candidates:
         return ~self.dropped & ~self.failed
 
     @property
+    def within(self) -> Array:
+        """Which rows are within the search's limits, if it has any."""
+        return np.asarray(self.columns.get("within_limits", np.ones(len(self), bool)))
+
+    @property
     def n_fits(self) -> Array:
         started = np.maximum(1, (~np.isnan(self.folds)).sum(axis=1))
         return np.where(self.dropped, started, self.folds.shape[1])
@@ -90,8 +95,8 @@ class Candidates:
 
     @cached_property
     def ranking(self) -> Array:
-        """The complete rows, best first. Those with more training rows come before the rest."""
-        order = np.lexsort((-self.means, -self.sizes))
+        """The complete rows, best first. Training rows and limits count before the score."""
+        order = np.lexsort((-self.means, ~self.within, -self.sizes))
         return order[self.complete[order]]
 
     @cached_property

@@ -12,6 +12,7 @@ from skgwo.model_selection.space._axes import identity
 from skgwo.model_selection.summary import _advice as advice
 from skgwo.model_selection.summary import _wording as words
 from skgwo.model_selection.summary._candidates import Candidates, facts_of
+from skgwo.model_selection.summary._goals import goal_lines
 from skgwo.model_selection.summary._importances import ScoreModel
 from skgwo.model_selection.summary._ranges import is_number
 from skgwo.model_selection.summary._report import Report, ShowsReport
@@ -58,14 +59,17 @@ class SummarizesSearch(ShowsReport):
 def report_search(search: Any) -> Report:
     """Return all that is said of a fitted search."""
     model = ScoreModel(search)
-    table = model.candidates
+    table, facts = model.candidates, facts_of(search)
     best = int(getattr(search, "best_index_", [*table.ranking, 0][0]))
     if table.complete[best]:
-        lines = [*_result_lines(search, table, best), *_ensemble_lines(search, table)]
+        lines = [
+            *_result_lines(search, table, best),
+            *goal_lines(facts.goal, table, best),
+            *_ensemble_lines(search, table),
+        ]
         faster = [*advice.mind_the_speed(search, table, best), *advice.prefer_faster(table, best)]
     else:
         lines, faster = [("Best", "none: the best row lacks a score on some fold.")], []
-    facts = facts_of(search)
     fit_seconds, seconds = table.seconds.sum() - facts.saved_seconds, facts.seconds
     lines += [
         ("Spent", _spent_text(search, table, fit_seconds, seconds)),
@@ -73,8 +77,8 @@ def report_search(search: Any) -> Report:
         ("Mattered", _importance_text(model)),
     ]
     tips = [
-        *advice.widen_ranges(model, search),
-        *faster,
+        # These two know only the score, and could lead outside the limits or off the front.
+        *(() if facts.goal else (*advice.widen_ranges(model, search), *faster)),
         *advice.move_the_threshold(facts.lacks_weights),
         *advice.use_the_time(search, table, fit_seconds if seconds is None else seconds),
         *advice.go_beyond_checkpoint(search, table, facts.n_resumed),
@@ -162,6 +166,8 @@ def _gain_text(search: Any, table: Candidates, best: int) -> str | None:
     text = words.gain_text(table.folds[twin, shared], table.folds[own, shared], rival)
     if not shared.all():
         text += f" That is on the {words.count(shared.sum(), 'fold')} that both have."
+    if not table.within[own]:
+        text += " Those are outside the limits."
     if twin != best:
         text += f" Both were trained on {words.count(table.sizes[own], 'row')}."
     return text

@@ -70,6 +70,15 @@ class GaussianProcess:
         loss = 0.5 * (y @ weights + z @ z) - np.log(whiten.diagonal()).sum()
         return loss, gradient + z / self._spread
 
+    def posterior(self, features: Array, y: Array, options: Array) -> "Posterior":
+        scale = np.exp(-self._log_parameters[self._owners])
+        amplitude, noise = np.exp(self._log_parameters[-2:])
+        posterior = Posterior(
+            features * scale, y - self._bowl(features), options * scale, amplitude, noise
+        )
+        posterior.mean += self._bowl(options)
+        return posterior
+
     def choose(
         self, features: Array, y: Array, options: Array, count: int, pending: Array, prices: Array
     ) -> list[int]:
@@ -78,20 +87,16 @@ class GaussianProcess:
         Each pick is conditioned on the earlier ones, and on the ``pending`` points.
         """
         n_options, options = len(options), np.vstack([options, pending])
-        scale = np.exp(-self._log_parameters[self._owners])
-        amplitude, noise = np.exp(self._log_parameters[-2:])
-        posterior = Posterior(
-            features * scale, y - self._bowl(features), options * scale, amplitude, noise
-        )
+        posterior = self.posterior(features, y, options)
         ties = np.count_nonzero(y <= y.min() + 1e-9)
         margin = _PLATEAU_MARGIN * max(0.0, math.log(ties / 3))
-        mean, best = posterior.mean + self._bowl(options), y.min() - margin
+        mean, best = posterior.mean, y.min() - margin
         for row in range(n_options, len(options)):
             posterior.assume(row)
             best = min(best, mean[row])
         picks: list[int] = []
         for _ in range(count):
-            deviation = _DOUBT * np.sqrt(np.maximum(posterior.variance, 1e-12))
+            deviation = posterior.deviation
             z = (best - mean) / deviation
             gain = deviation * (z * special.ndtr(z) + np.exp(-z * z / 2) / math.sqrt(2 * math.pi))
             gain = gain[:n_options] / prices
@@ -119,6 +124,10 @@ class Posterior:
         self._basis = whiten @ (amplitude * _matern(seen, options)[0])
         self.mean = level + (white_y - level * ones) @ self._basis
         self.variance = amplitude - (self._basis**2).sum(axis=0)
+
+    @property
+    def deviation(self) -> Array:
+        return _DOUBT * np.sqrt(np.maximum(self.variance, 1e-12))
 
     def assume(self, pick: int) -> None:
         """Shrink the variance as if one option had been evaluated."""

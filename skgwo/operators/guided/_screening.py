@@ -118,9 +118,9 @@ class Screen(Step):
         y = _modelled_values(pack.wolves)
         if not y.any():  # a plateau says nothing about where to go
             drawn = box.sample(self.n_moves + count if pack.costs else count, pack.rng)
-            return _affordable(pack, drawn, count)[0][:count]
+            return affordable(pack, drawn, count)[0][:count]
         options = self._new_moves(pack, known.seen.union(box.keys(pack.pending)), count)
-        options, prices = _affordable(pack, _away_from_failures(pack, options, count), count)
+        options, prices = affordable(pack, away_from_failures(pack, options, count), count)
         if len(options) == count and pack.costs:
             return options
         features, offered, pending = map(box.features, (pack.wolves.x, options, pack.pending))
@@ -144,13 +144,16 @@ class Screen(Step):
         return pack.memory[self]
 
     def _new_moves(self, pack: Pack, seen: set[bytes], count: int) -> Array:
-        box, n = pack.box, max(self.n_moves, 10 * count)
-        elite = pack.wolves.best(max(3, len(pack.wolves) // 3)).x
-        moves = box.clip(self.move(pack, elite[pack.rng.integers(len(elite), size=n)]))
+        box = pack.box
+        moves = self._moves(pack, max(self.n_moves, 10 * count))
         moves = moves[box.allows(moves)]
         new = {key: row for row, key in enumerate(box.keys(moves)) if key not in seen}
         shortfall = box.sample(max(0, count - len(new)), pack.rng)
         return np.vstack([moves[list(new.values())], shortfall])
+
+    def _moves(self, pack: Pack, n: int) -> Array:
+        elite = pack.wolves.best(max(3, len(pack.wolves) // 3)).x
+        return pack.box.clip(self.move(pack, elite[pack.rng.integers(len(elite), size=n)]))
 
     def _forget(self, pack: Pack) -> None:
         if len(pack.wolves) > self.max_history:
@@ -159,7 +162,7 @@ class Screen(Step):
             pack.wolves = pack.wolves[np.sort(np.concatenate([best, latest]))]
 
 
-def _away_from_failures(pack: Pack, options: Array, count: int) -> Array:
+def away_from_failures(pack: Pack, options: Array, count: int) -> Array:
     """Drop options whose nearest wolf failed: to the model, a failure is only a poor value."""
     failed = pack.wolves.f == np.inf
     if not failed.any():
@@ -169,7 +172,7 @@ def _away_from_failures(pack: Pack, options: Array, count: int) -> Array:
     return options[safe] if safe.sum() >= count else options
 
 
-def _affordable(pack: Pack, options: Array, count: int) -> tuple[Array, Array]:
+def affordable(pack: Pack, options: Array, count: int) -> tuple[Array, Array]:
     """Return the options that time allows, or else the least risky, and a price for each."""
     if pack.costs is None:
         return options, np.ones(len(options))
