@@ -121,7 +121,7 @@ class Fitter:
         if self.sharing and not callbacks:  # those are told of every step's fit
             ready = self.sharing.prepare(model, task, cut_rows)
         else:
-            ready = Preparation(model, cut_rows)
+            ready = Preparation.plain(model, cut_rows)
         with (callbacks or FitCallbacks()).fold(model, data.X, train_rows, *ready.train[:2]):
             try:
                 ready.fit_leading_steps()
@@ -131,8 +131,8 @@ class Fitter:
                 model, trained = ready.finished(model), time.time()
                 fit = FitResult(test_scores=math.nan, shared=ready.times, notes=notes)
                 fit.test_scores, fit.status = self._score(model, task, ready.test, test_rows)
-                fit.fit_time = trained - began + ready.extra_fit_time
-                fit.score_time = time.time() - trained + ready.extra_score_time
+                fit.fit_time = trained - began + ready.times.saved - ready.transform_time
+                fit.score_time = time.time() - trained + ready.transform_time
                 if self.return_train_score:
                     fit.train_scores = self._score(model, task, ready.train_to_score, train_rows)[0]
             except Exception as error:

@@ -17,8 +17,9 @@ from sklearn.feature_selection import SelectKBest
 from sklearn.linear_model import LogisticRegression, RidgeClassifier
 from sklearn.metrics import make_scorer, zero_one_loss
 from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.multiclass import OneVsRestClassifier
 from sklearn.naive_bayes import GaussianNB
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import KBinsDiscretizer, StandardScaler, TargetEncoder
 from support import NotedStep
 
@@ -194,6 +195,15 @@ def test_a_cross_fitted_encoder_and_a_model_that_overwrites_its_input():
     )
     space = {"model__alpha": [0.1, 1, 10, 100]}
     assert_scores_are_sklearns(model, space, scoring="roc_auc", return_train_score=True)
+
+
+@pytest.mark.parametrize("first", [NotedStep(), Overwriting(factor=0)], ids=["copies", "passes on"])
+@pytest.mark.parametrize("scoring", [["accuracy", "neg_log_loss"], of_raw_rows])
+def test_a_last_step_that_overwrites_what_it_predicts_from(first, scoring):
+    last = OneVsRestClassifier(make_pipeline(StandardScaler(copy=False), LogisticRegression()))
+    model = Pipeline([("first", first), ("model", last)])
+    space = {"model__estimator__logisticregression__C": [0.01, 0.1, 1, 10]}
+    assert_scores_are_sklearns(model, space, scoring=scoring, return_train_score=callable(scoring))
 
 
 def test_weights_reach_their_steps():

@@ -1,18 +1,21 @@
 """Fitting a pipeline's leading steps once a fold, for all candidates that agree on them.
 
 A step's fitted state and output depend only on the fold, the sample, and its own and the earlier
-steps' parameters. So those are the key, and no data are hashed to find an entry.
+steps' parameters. So those are the key.
 """
 
 import time
 from collections.abc import Callable, Hashable
+from copy import deepcopy
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeAlias
 
 from sklearn.base import clone
 
 from skgwo.crossval._fit import FitTask, SharedTimes
 from skgwo.crossval._trainer import Data
+from skgwo.crossval.pipelines._overwriting import Watch
 from skgwo.crossval.pipelines._shelf import Entry, Packed, Shelf
 from skgwo.crossval.pipelines._steps import Done, Slot, fit_before, is_plain, slots_of, transformed
 
@@ -20,17 +23,23 @@ from skgwo.crossval.pipelines._steps import Done, Slot, fit_before, is_plain, sl
 CutRows: TypeAlias = Callable[[], tuple[Data, Data]]
 
 
+@dataclass
 class Preparation:
     """A model and the rows for one fit. Here, the whole model is left to the trainer."""
 
-    def __init__(self, model: Any, cut_rows: CutRows) -> None:
-        self.model = model
-        self.train, self.test = cut_rows()
-        #: The rows for training scores.
-        self.train_to_score = self.train
-        self.times = SharedTimes()
-        #: Seconds of transforming the test rows, and of fitting, that were saved or came early.
-        self.extra_score_time = self.extra_fit_time = 0.0
+    model: Any
+    train: Data
+    #: The rows for training scores, and for test scores.
+    train_to_score: Data
+    test: Data
+    times: SharedTimes = field(default_factory=SharedTimes)
+    #: What a plain fit would spend on the leading steps while scoring.
+    transform_time: float = 0.0
+
+    @classmethod
+    def plain(cls, model: Any, cut_rows: CutRows) -> "Preparation":
+        train, test = cut_rows()
+        return cls(model, train, train, test)
 
     def fit_leading_steps(self) -> None:
         """Fit what other candidates can use too, and leave the rest in ``model``."""
@@ -58,7 +67,7 @@ class Sharing:
             keys = {cut: key for cut, key in keys.items() if not self.shelf.has_refused(key)}
             if keys and hasattr(slots[-1].step, "fit"):
                 return _SharedPreparation(self, model, task, cut_rows, keys)
-        return Preparation(model, cut_rows)
+        return Preparation.plain(model, cut_rows)
 
 
 class _NotAssured(Exception):
@@ -78,65 +87,66 @@ class _SharedPreparation(Preparation):
     ) -> None:
         self._sharing, self._task, self._cut_rows, self._keys = sharing, task, cut_rows, keys
         self._slots, self._n_done = slots_of(model), 0
-        self._fit_time = self._unkept_time = 0.0
-        for cut in sorted(keys, reverse=True):
-            if entry := sharing.shelf.get(keys[cut]):
-                self.model = model
-                self._take(entry, cut)
-                return
-        super().__init__(model, cut_rows)
+        #: The seconds of this fit that no entry on the shelf would save again.
+        self._unkept_time = 0.0
+        found = ((cut, sharing.shelf.get(keys[cut])) for cut in sorted(keys, reverse=True))
+        cut, entry = next(((cut, entry) for cut, entry in found if entry), (0, None))
+        if entry is None:
+            self._start_from(Preparation.plain(model, cut_rows))
+        else:
+            self._start_from(self._unpacked(model, entry))
+            self._set_done(cut)
 
     def fit_leading_steps(self) -> None:
         cuts = [cut for cut in sorted(self._keys) if cut > self._n_done]
-        raw = self._reread_rows() if cuts and not self._n_done else []
-        untouched = Packed(raw).digest()
-        for cut in cuts:
-            try:
+        watch = Watch(self._rows_read_again() if cuts and not self._n_done else [])
+        try:
+            for cut in cuts:
                 self._fit_to(cut)
-                if Packed(raw).digest() != untouched:
-                    raise _NotAssured  # a plain fit would score the rows that a step overwrote
+                if watch.is_at_risk([self.train.X, self.test.X]):
+                    raise _NotAssured
                 self._offer(cut)
-            except _NotAssured:
-                self._start_afresh()
-                return
+        except _NotAssured:
+            for cut in cuts:
+                self._sharing.shelf.refuse(self._keys[cut])
+            self._restore_steps(self.model)
+            self._start_from(Preparation.plain(clone(self.model), self._cut_rows))
 
     def finished(self, model: Any) -> Any:
         if self._sharing.needs_steps:
-            for slot in slots_of(model)[: self._n_done]:
-                slot.put(slot.step.step)
+            self._restore_steps(model)
         return model
 
-    def _reread_rows(self) -> list[Any]:
-        sharing = self._sharing
-        rereads_test = sharing.rereads_test and not sharing.needs_steps
-        return [self.train.X] * sharing.scores_train + [self.test.X] * rereads_test
+    def _start_from(self, start: Preparation) -> None:
+        super().__init__(**vars(start))
 
-    def _take(self, entry: Entry, cut: int) -> None:
-        self.train, kept = entry.packed.load()
-        if self._sharing.needs_steps:
-            self.train_to_score, self.test = self._cut_rows()
-            for slot, step in zip(self._slots, kept, strict=False):
-                slot.put(step)
-        else:
-            self.train_to_score, self.test = kept
-        self._set_done(cut)
-        self._fit_time = self.extra_fit_time = entry.fit_time
-        self.extra_score_time = entry.transform_time
-        self.times = SharedTimes(entry.fit_time, saved=entry.fit_time + entry.transform_time)
+    def _rows_read_again(self) -> list[Data]:
+        """Return the raw rows that a plain fit would score after a step has had them."""
+        rows = [self.train] if self._sharing.scores_train else []
+        if self._sharing.rereads_test and not self._sharing.needs_steps:
+            rows.append(self.test)
+        return rows
+
+    def _unpacked(self, model: Any, entry: Entry) -> Preparation:
+        train, steps, to_score = entry.packed.load()
+        for slot, step in zip(self._slots, steps, strict=False):
+            slot.put(step)
+        train_to_score, test = to_score or self._cut_rows()
+        times = SharedTimes(entry.fit_time, saved=entry.fit_time + entry.transform_time)
+        return Preparation(model, train, train_to_score, test, times, entry.transform_time)
 
     def _fit_to(self, cut: int) -> None:
         began = time.time()
         output = fit_before(self.model, self._slots[cut:], self.train)
-        self.train = self.train._replace(X=output.X, y=output.y)
-        self._fit_time += time.time() - began
+        self.train, fitted = self.train._replace(X=output.X, y=output.y), time.time()
+        self.times = self.times._replace(fit_time=self.times.fit_time + fitted - began)
         if not self._sharing.needs_steps:
             self._transform([slot.step for slot in self._slots[self._n_done : cut]])
+            self.transform_time += time.time() - fitted
         self._set_done(cut)
         self._unkept_time += time.time() - began
-        self.times = self.times._replace(fit_time=self._fit_time)
 
     def _transform(self, steps: list[Any]) -> None:
-        began = time.time()
         try:
             self.test = self.test._replace(X=transformed(steps, self.test.X))
             if self._sharing.scores_train:
@@ -146,39 +156,44 @@ class _SharedPreparation(Preparation):
                 self.train_to_score = self.train  # which lets go of the raw rows
         except Exception as error:  # it must count as a failure of scoring, not of fitting
             raise _NotAssured from error
-        finally:
-            self.extra_score_time += time.time() - began
-            self.extra_fit_time -= time.time() - began
 
     def _set_done(self, cut: int) -> None:
         for slot in self._slots[self._n_done : cut]:
-            slot.put(Done(slot.step, transforms=self._sharing.needs_steps))
+            if self._sharing.needs_steps:
+                slot.put(Done(slot.step, partial(transformed, [slot.step])))
+            else:  # as from the real steps, each prediction gets rows that it may overwrite
+                slot.put(Done(slot.step, deepcopy if slot is self._slots[0] else None))
         self._n_done = cut
+
+    def _done_steps(self) -> list[Any]:
+        stand_ins = (slot.step for slot in self._slots[: self._n_done])
+        return [stand_in.step for stand_in in stand_ins]
+
+    def _restore_steps(self, model: Any) -> None:
+        for slot, step in zip(slots_of(model), self._done_steps(), strict=False):
+            slot.put(step)
+        self._n_done = 0
 
     def _offer(self, cut: int) -> None:
         shelf, key = self._sharing.shelf, self._keys[cut]
-        kept: Any = self.train_to_score, self.test
-        if self._sharing.needs_steps:
-            kept = [slot.step.step for slot in self._slots[:cut]]
+        steps = self._done_steps() if self._sharing.needs_steps else []
+        to_score = None if self._sharing.needs_steps else (self.train_to_score, self.test)
         try:
-            packed = Packed((self.train, kept))
+            packed = Packed((self.train, steps, to_score))
         except Exception:  # whatever cannot be pickled is made again
             shelf.refuse(key)
             return
-        times = self._fit_time, self.extra_score_time, self._unkept_time
-        if shelf.offer(key, Entry(packed, self._task.sample_size, *times)):
+        entry = Entry(
+            packed,
+            self._task.sample_size,
+            fit_time=self.times.fit_time,
+            transform_time=self.transform_time,
+            own_time=self._unkept_time,
+        )
+        if shelf.offer(key, entry):
             if all(_first_slot(name, self._slots) >= cut for name in self._task.candidate):
                 self.times = self.times._replace(one_off=self._unkept_time)
             self._unkept_time = 0.0
-
-    def _start_afresh(self) -> None:
-        for cut, key in self._keys.items():
-            if cut >= self._n_done:
-                self._sharing.shelf.refuse(key)
-        for slot in self._slots[: self._n_done]:
-            slot.put(slot.step.step)
-        self._n_done = 0
-        super().__init__(clone(self.model), self._cut_rows)
 
 
 def _keys_by_cut(slots: list[Slot], task: FitTask) -> dict[int, Hashable]:

@@ -104,10 +104,11 @@ class Shelf:
 
         used = sum(entry.packed.n_bytes for entry in self._entries.values())
         lacking, evicted = used + new.packed.n_bytes - MOST_BYTES, []
-        for key in sorted(self._entries, key=worth) if lacking > 0 else ():
-            if lacking > 0 and _CLEARLY_BETTER * worth(key) < new.worth:
-                lacking -= self._entries[key].packed.n_bytes
-                evicted.append(key)
+        for key in sorted(self._entries, key=worth):
+            if lacking <= 0 or _CLEARLY_BETTER * worth(key) >= new.worth:
+                break
+            lacking -= self._entries[key].packed.n_bytes
+            evicted.append(key)
         if lacking > 0:
             return False
         for key in evicted:

@@ -3,6 +3,7 @@
 The pipeline's own ``fit`` still runs, so metadata and resampled rows reach each step as usual.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 from sklearn.base import BaseEstimator
@@ -30,10 +31,10 @@ class Slot(NamedTuple):
 
 
 class Done(BaseEstimator):
-    """Stands for a step that needs no fitting. It ``transforms`` new rows, or lets them pass."""
+    """Stands for a step that needs no fitting. Training rows pass, and others get ``apply``."""
 
-    def __init__(self, step: Any, transforms: bool = False) -> None:
-        self.step, self.transforms = step, transforms
+    def __init__(self, step: Any, apply: Callable[[Any], Any] | None = None) -> None:
+        self.step, self.apply = step, apply
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
         return self
@@ -42,7 +43,7 @@ class Done(BaseEstimator):
         return X
 
     def transform(self, X: Any, **params: Any) -> Any:
-        return transformed([self.step], X) if self.transforms else X
+        return self.apply(X) if self.apply else X
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         return {}  # the step's own are settled, and listing them takes time
