@@ -1,5 +1,6 @@
 """Draw each picture of skgwo.plot, and save them in the current folder, as the gallery shows."""
 
+import numpy as np
 from matplotlib import pyplot
 from scipy.stats import loguniform
 from sklearn.datasets import make_friedman1
@@ -8,7 +9,7 @@ from sklearn.kernel_ridge import KernelRidge
 from sklearn.model_selection import RandomizedSearchCV
 from sklearn.svm import SVR
 
-from skgwo import GWOFeatureSelector, GWOSearchCV, gwo_minimize, plot
+from skgwo import GWOFeatureSelector, GWOSearchCV, gwo_minimize, gwo_pareto, plot
 from skgwo.benchmarks import compare, get_problem
 
 pyplot.rcParams["figure.figsize"] = 6.4, 3.8
@@ -54,6 +55,10 @@ def record(intermediate_result):
 result = gwo_minimize(problem.fun, problem.bounds, maxiter=25, callback=record, rng=0)
 save(plot.pack_path(problem.fun, problem.bounds, packs), "pack_path")
 save(plot.convergence(result), "minimization")
+
+corners = np.eye(3)
+result = gwo_pareto(lambda x: ((x - corners) ** 2).sum(axis=1), [(-1, 1)] * 3, maxfev=1500, rng=0)
+save(plot.front(result), "front_of_three")
 
 names = "rastrigin", "sphere", "ackley", "rosenbrock", "griewank"
 problems = [get_problem(name, dim=5, shift=1) for name in names]

@@ -15,6 +15,7 @@ __all__ = [
     "default_space",
     "gwo_method",
     "gwo_minimize",
+    "gwo_pareto",
 ]
 
 # Each name is imported on first use, so that the minimizer's users never load scikit-learn.
@@ -26,6 +27,7 @@ _HOMES = {
     "default_space": "model_selection",
     "gwo_method": "optimize",
     "gwo_minimize": "optimize",
+    "gwo_pareto": "optimize",
 }
 _MODULES = {"operators", "presets", *_HOMES.values()}
 
@@ -34,7 +36,7 @@ if TYPE_CHECKING:
     from skgwo.core import Strategy
     from skgwo.feature_selection import GWOFeatureSelector
     from skgwo.model_selection import GWOSearchCV, default_space
-    from skgwo.optimize import GWOMinimizer, gwo_method, gwo_minimize
+    from skgwo.optimize import GWOMinimizer, gwo_method, gwo_minimize, gwo_pareto
 else:
 
     def __getattr__(name: str) -> object:

@@ -6,13 +6,13 @@ our own.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Literal, TypeAlias
 
 from skgwo import operators as op
 from skgwo._shared import check_number, suggest
-from skgwo.core import LeaderRule, Strategy
+from skgwo.core import FrontStep, LeaderRule, Strategy
 from skgwo.operators import Repair
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "gwo",
     "i_gwo",
     "mgwo",
+    "mogwo",
     "names",
     "nfe_gwo",
     "ogwo",
@@ -40,6 +41,8 @@ StrategyName: TypeAlias = Literal[
     "auto", "guided", "adaptive", "gwo", "co-gwo", "fe-gwo", "nfe-gwo", "vgwo", "vgwo-text",
     "regwo", "rgwol", "rgwof", "egwo", "mgwo", "ogwo", "vwgwo", "i-gwo",
 ]  # fmt: skip
+#: The names for several objectives.
+FrontStrategyName: TypeAlias = Literal["auto", "guided", "adaptive", "mogwo"]
 
 
 def guided() -> Strategy:
@@ -229,8 +232,24 @@ def i_gwo() -> Strategy:
     return Strategy(steps=(op.LearnFromNeighbours(op.Encircle()),))
 
 
+def mogwo(archive_size: int = 100, scalar_steps: bool = True) -> Strategy:
+    """Multi-objective GWO as its authors' program runs it (Mirjalili et al. 2016).
+
+    It is for `~skgwo.gwo_pareto`.
+
+    Parameters
+    ----------
+    archive_size : int, default=100
+        The most points of the front.
+    scalar_steps : bool, default=True
+        False draws ``A`` for every coordinate, as the paper's equations do.
+    """
+    hunt = op.ArchiveHunt(op.GridArchive(archive_size), scalar_steps=scalar_steps)
+    return Strategy(steps=(hunt,), leaders=op.keep_leaders, pack_size=100, maxiter=1000)
+
+
 def names() -> list[str]:
-    """Return every name that ``strategy`` accepts."""
+    """Return every name that ``strategy`` accepts for one objective."""
     return ["auto", *_PRESETS]
 
 
@@ -243,9 +262,20 @@ _PRESETS: dict[str, Callable[[], Strategy]] = {
 }
 
 
-def guided_tradeoffs(n_objectives: int) -> Strategy:
+def guided_tradeoffs(n_margins: int = 0) -> Strategy:
     """Return `guided` for points with several values: objectives, and then any margins."""
-    return replace(guided(), steps=(op.ScreenTradeoffs(n_objectives=n_objectives),))
+    return replace(guided(), steps=(op.ScreenTradeoffs(n_margins=n_margins),))
+
+
+def adaptive_front() -> Strategy:
+    """Return the default for several cheap objectives: reach the front, and spread along it."""
+    return Strategy(
+        steps=(op.Approach(adaptive()), op.Spread()),
+        leaders=op.keep_leaders,
+        pack_size=_front_size,
+        maxiter=None,
+        polish=True,
+    )
 
 
 def is_auto(strategy: str | Strategy) -> bool:
@@ -255,18 +285,53 @@ def is_auto(strategy: str | Strategy) -> bool:
 
 def resolve(strategy: str | Strategy, auto: Callable[[], Strategy]) -> Strategy:
     """Turn a ``strategy`` argument into a Strategy; each front end has its own ``auto``."""
+    if _is_for_fronts(strategy):
+        raise ValueError(
+            "That strategy is for several objectives. Use it with gwo_pareto, or with "
+            "GWOMinimizer(n_objectives=...)."
+        )
+    return _look_up(strategy, {"auto": auto, **_PRESETS})
+
+
+def resolve_for_fronts(strategy: str | Strategy, is_short: bool) -> Strategy:
+    """Do the same for several objectives."""
+    auto = guided_tradeoffs if is_short else adaptive_front
+    known = {"auto": auto, "guided": guided_tradeoffs, "adaptive": adaptive_front, "mogwo": mogwo}
+    is_paper = isinstance(strategy, str) and _spelt(strategy) in _PRESETS.keys() - known
+    if is_paper or not _is_for_fronts(found := _look_up(strategy, known)):
+        raise ValueError(
+            f"That strategy is for one objective. For several, the names are {', '.join(known)}."
+        )
+    return found
+
+
+def _is_for_fronts(strategy: str | Strategy) -> bool:
+    if isinstance(strategy, Strategy):
+        return any(isinstance(step, FrontStep) for step in strategy.steps)
+    return isinstance(strategy, str) and _spelt(strategy) == "mogwo"
+
+
+def _spelt(name: str) -> str:
+    return name.lower().replace("_", "-")
+
+
+def _look_up(strategy: str | Strategy, known: Mapping[str, Callable[[], Strategy]]) -> Strategy:
     if isinstance(strategy, Strategy):
         return strategy
     if not isinstance(strategy, str):
         hint = " Call the preset to get one." if callable(strategy) else ""
         raise TypeError(f"strategy must be a name or a Strategy; got {strategy!r}.{hint}")
-    name = strategy.lower().replace("_", "-")
-    if name not in names():
+    if (name := _spelt(strategy)) not in known:
         raise ValueError(
-            f"Unknown strategy {strategy!r}.{suggest(name, names())} "
-            f"The names are {', '.join(names())}."
+            f"Unknown strategy {strategy!r}.{suggest(name, known)} "
+            f"The names are {', '.join(known)}."
         )
-    return _PRESETS.get(name, auto)()
+    return known[name]()
+
+
+def _front_size(dim: int, maxfev: int | None) -> int:
+    """Return a hundredth of the budget, within limits. A rough guess."""
+    return min(200, max(20, (maxfev or 10_000) // 100))
 
 
 def _guided_size(dim: int, maxfev: int | None) -> int:

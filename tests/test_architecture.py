@@ -20,7 +20,7 @@ MAY_IMPORT = {
     "_compat": {"dask", "distributed", "joblib", "sklearn"},
     "core": set(),
     "runs": {"cloudpickle", "dask", "distributed", "joblib", "psutil", "tqdm"},
-    "operators": {"core"},
+    "operators": {"core", "moocore"},
     "presets": {"core", "operators"},
     "optimize": {"core", "operators", "presets", "runs", "joblib"},
     "crossval": {"core", "runs", "cloudpickle", "joblib", "sklearn"},

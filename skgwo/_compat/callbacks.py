@@ -37,6 +37,6 @@ def _takes_point_and_convergence(positional: list[inspect.Parameter]) -> bool:
             f"callback({first.name}, {second.name}) is called with (x, convergence), which is a "
             "guess from a parameter's name. To be explicit, name the second parameter "
             "convergence, or name the first intermediate_result to get the result so far.",
-            stacklevel=6,  # the call of gwo_minimize or GWOMinimizer.minimize
+            stacklevel=7,  # the call of gwo_minimize or GWOMinimizer.minimize
         )
     return any(hints)

@@ -2,13 +2,12 @@
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import fields
 
 import numpy as np
 
 from skgwo._shared import Array
 from skgwo.core._run import Run
-from skgwo.core._wolves import Wolves
+from skgwo.core._wolves import Wolves, joined
 
 
 class Flow:
@@ -57,7 +56,7 @@ class Flow:
                 return
             self._back.update((ticket, found[row : row + 1]) for row, ticket in enumerate(tickets))
             if not self.out and not self._queue:
-                batch = _joined([self._back[ticket] for ticket in sorted(self._back)])
+                batch = joined([self._back[ticket] for ticket in sorted(self._back)])
                 self._back, self._batch_is_queued = {}, False
                 self.run.absorb(batch)
 
@@ -79,8 +78,3 @@ class Flow:
             with np.errstate(all="ignore"):
                 self._queue.extend(self.run.ask_beside(self.points(list(self.out)), n))
         return bool(self._queue)
-
-
-def _joined(parts: list[Wolves]) -> Wolves:
-    columns = ([getattr(part, field.name) for part in parts] for field in fields(parts[0]))
-    return type(parts[0])(*map(np.concatenate, columns))

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from skgwo._shared import Array
+from skgwo.core._step import Step
 from skgwo.core._wolves import Wolves
 
 
@@ -33,6 +34,10 @@ class FrontWolves(Wolves):
         """Return the same wolves with another ``f``. Those without values stay last."""
         f = np.where(self.values[:, 0] < np.inf, f, np.inf)
         return FrontWolves(self.x, f, self.violations, self.values)
+
+
+class FrontStep(Step):
+    """A step that needs `FrontWolves`."""
 
 
 def dominates(ours: Array, theirs: Array) -> Array:

@@ -13,7 +13,7 @@ from skgwo.core._fronts import FrontWolves
 from skgwo.core._pack import Pack
 from skgwo.core._step import Step
 from skgwo.core._strategy import Strategy, choose_pack_size
-from skgwo.core._wolves import Wolves
+from skgwo.core._wolves import Wolves, as_violations
 
 _MAX_IDLE_ITERATIONS = 10_000
 
@@ -124,10 +124,7 @@ class Run:
 
     def record(self, x: Array, values: Array, violations: Array | None = None) -> Wolves:
         """Count evaluations and keep the best, whether or not a step proposed them."""
-        if violations is None:
-            violations = np.empty((len(x), 0))
-        else:
-            violations = np.fmin(np.maximum(violations, 0.0), np.inf)
+        violations = as_violations(violations, len(x))
         found: Wolves
         if values.ndim == 2:
             found = FrontWolves.of(x, values, violations)

@@ -1,7 +1,8 @@
 """Evaluated points, and the one order in which they are compared."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -75,3 +76,17 @@ class Wolves:
         x, f, violations = self.x.copy(), self.f.copy(), self.violations.copy()
         x[rows], f[rows], violations[rows] = new.x, new.f, new.violations
         return Wolves(x, f, violations)
+
+
+SomeWolves = TypeVar("SomeWolves", bound=Wolves)
+
+
+def joined(parts: Sequence[SomeWolves]) -> SomeWolves:
+    """Return the sum of many groups of wolves."""
+    columns = ([getattr(part, field.name) for part in parts] for field in fields(parts[0]))
+    return type(parts[0])(*map(np.concatenate, columns))
+
+
+def as_violations(given: Array | None, n: int) -> Array:
+    """Return the violations of ``n`` points as wolves hold them: never negative, and never NaN."""
+    return np.empty((n, 0)) if given is None else np.fmin(np.maximum(given, 0.0), np.inf)

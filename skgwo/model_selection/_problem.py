@@ -73,8 +73,7 @@ class TuningProblem(SearchProblem):
     ) -> None:
         self._tuning, self._metric, self._options = tuning, metric, options
         self.goal = goal = metric.goal
-        # A sample's models are smaller, and a front needs all its rows to be comparable.
-        self.takes_samples = not (goal and (goal.costs or goal.front))
+        self.takes_samples = not goal  # a sample's model has other costs, and another recall
         demands, self._data = metric.demands(fitter.scorer), fitter.data
         self._known = KnownModel(fitter.estimator, fitter.data, demands)
         self._is_built_in = tuning.dicts is None

@@ -290,7 +290,7 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
         fitter = self._make_fitter(X, y, params)
         metric = self._make_metric(fitter, options)
         if metric.goal:
-            strategy = presets.guided_tradeoffs(metric.goal.n_objectives)
+            strategy = presets.guided_tradeoffs(len(metric.goal.limits))
         problem = TuningProblem(TuningOptions.of(self), fitter, metric, options)
         callbacks = sklearn_compat.SklearnCallbacks(self, X, y, params, bool(self.refit))
         with open_search(problem, problem.fitter, strategy, options, callbacks) as search:

@@ -10,8 +10,18 @@ from skgwo.operators.adaptive._lshade import Pursue
 from skgwo.operators.adaptive._noise import MeasureNoise, measured_noise
 from skgwo.operators.adaptive._sweep import SweepCoordinates
 from skgwo.operators.adaptive._timetable import FIRST_POLISH, LAST_POLISH, SECOND_POLISH
+from skgwo.operators.fronts._approach import Approach, scales_of
+from skgwo.operators.fronts._selection import (
+    front_of,
+    normalized,
+    ray_volumes,
+    require_moocore,
+    thinned,
+)
+from skgwo.operators.fronts._spread import Spread
 from skgwo.operators.guided._screening import LatinStart, Prowl, Screen
 from skgwo.operators.guided._tradeoffs import ScreenTradeoffs
+from skgwo.operators.papers._archive import ArchiveHunt, GridArchive, keep_leaders
 from skgwo.operators.papers._moves import (
     EitherOf,
     Encircle,
@@ -52,6 +62,7 @@ from skgwo.operators.papers._starts import BetaStart, FeasibleStart
 
 __all__ = [
     "AnnealedMutation",
+    "ArchiveHunt",
     "AxialProbe",
     "BetaStart",
     "Blend",
@@ -63,6 +74,7 @@ __all__ = [
     "FeasibleStart",
     "FuzzyScale",
     "GreedyHunt",
+    "GridArchive",
     "Hunt",
     "HuntInTurn",
     "LatinStart",

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from contextlib import closing
-from typing import Literal, TypeAlias
+from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -11,9 +11,9 @@ from scipy.optimize import OptimizeResult
 from skgwo._compat.callbacks import guess_form
 from skgwo._shared import Array
 from skgwo.core import Wolves
-from skgwo.optimize._arguments import Function, as_observer
+from skgwo.optimize._arguments import Function, Observer, as_observer
 from skgwo.optimize._descent import Enough
-from skgwo.optimize._log import EvaluationLog
+from skgwo.optimize._log import Entry, EvaluationLog
 from skgwo.optimize._minimization import Minimization
 from skgwo.optimize._objective import Halt, Objective
 from skgwo.optimize._polish import Polish, UserPolish
@@ -22,8 +22,20 @@ from skgwo.runs import Journal, asks_to_stop, fingerprints
 PolishOption: TypeAlias = bool | Literal["auto"] | Callable[..., OptimizeResult]
 
 
+class Polisher(Protocol):
+    """Evaluates points of its own, between the strategy's batches."""
+
+    def catch_up(self) -> None:
+        """Make the descents that have fallen due."""
+
+    def finish(self) -> None:
+        """Use what is left of a run that has ended early."""
+
+
 class Driver:
     """One call of `gwo_minimize` or `GWOMinimizer.minimize`."""
+
+    _kind = "minimize"
 
     def __init__(
         self,
@@ -37,7 +49,7 @@ class Driver:
             raise ValueError(f"polish must be 'auto', True, False or a function; got {polish!r}.")
         self._task, self._objective, self._disp = task, objective, disp
         self._polish = task.strategy.polish if polish == "auto" else polish
-        self._callback = None if callback is None else as_observer(callback, guess_form)
+        self._callback = None if callback is None else self._observer(callback)
         task.is_watched = callback is not None
         self._log: EvaluationLog | None = None
 
@@ -51,19 +63,16 @@ class Driver:
                     with self._open(checkpoint) as journal:
                         self._resume(EvaluationLog(journal))
         except BaseException as error:
-            if self._task.run.pack.nfev:
-                best = self._task.snapshot()
+            if nfev := self._task.run.pack.nfev:
+                best = self._task.describe_best()
                 kept = "" if checkpoint is None else " Run again to resume from the checkpoint."
-                error.add_note(
-                    f"skgwo: the best of {best.nfev} finished evaluations was {best.fun!r}, at "
-                    f"x = {best.x}.{kept}"
-                )
+                error.add_note(f"skgwo: the best of {nfev} finished evaluations was {best}.{kept}")
             raise
 
     def _open(self, path: str | os.PathLike[str]) -> Journal:
         task = self._task
         identity = {
-            "kind of run": "minimize",
+            "kind of run": self._kind,
             "objective": (self._objective.fun, self._objective.args),
             "bounds": (task.box.lower, task.box.upper, task.box.integrality),
             "constraints": [part[:3] for part in task.constraints.parts],
@@ -76,7 +85,7 @@ class Driver:
     def _resume(self, log: EvaluationLog) -> None:
         self._log, task = log, self._task
 
-        def attempt(earlier: list[tuple[list[float], float]]) -> bool:
+        def attempt(earlier: list[Entry]) -> bool:
             task.begin(np.array([x for x, _ in earlier]) if earlier else None)
             self._finish()
             return bool(task.halted)
@@ -84,13 +93,16 @@ class Driver:
         log.check_fresh(self._objective.values_at)
         log.replay.play(attempt)
 
-    def _finish(self) -> None:
-        task, run = self._task, self._task.run
-        polish: Polish | UserPolish | None = None
+    def _observer(self, callback: Function) -> Observer:
+        return as_observer(callback, guess_form)
+
+    def _make_polish(self) -> Polisher | None:
         if callable(self._polish):
-            polish = UserPolish(task, self._probe, self._polish)
-        elif self._polish:
-            polish = Polish(task, self._probe)
+            return UserPolish(self._task, self._probe, self._polish)
+        return Polish(self._task, self._probe) if self._polish else None
+
+    def _finish(self) -> None:
+        task, run, polish = self._task, self._task.run, self._make_polish()
         try:
             while not task.stop_reason(timed=False):
                 iteration = run.pack.iteration
@@ -114,7 +126,7 @@ class Driver:
         if self._task.has_reached_target:
             raise Enough
         values, excess, violations = self._evaluate(x)
-        return self._task.run.record(x, values, violations), excess
+        return self._task.record(x, values, violations), excess
 
     def _evaluate(self, x: Array) -> tuple[Array, Array, Array | None]:
         """Return the values, and the constraints' excess and violations."""
@@ -127,7 +139,10 @@ class Driver:
     def _collect(self, x: Array, violations: Array | None) -> Array:
         """Return the values, stored or new. A batch that is broken off keeps what finished."""
         task, log, first = self._task, self._log, self._task.run.pack.nfev
-        values, missing = log.recall(first, x) if log else (np.empty(len(x)), np.ones(len(x), bool))
+        values, missing = np.empty(len(x)), np.ones(len(x), bool)
+        if log and (stored := log.recall(first, x)):
+            values = self._objective.put(values, list(stored), list(stored.values()))
+            missing[list(stored)] = False
         rows = missing.nonzero()[0]
         if not len(rows):
             return values
@@ -143,7 +158,8 @@ class Driver:
             with closing(results):
                 for chunk, found in results:
                     finished = rows[chunk]
-                    values[finished], missing[finished] = found, False
+                    values = self._objective.put(values, finished, found)
+                    missing[finished] = False
                     if log:
                         log.store(first + finished, x[finished], values[finished])
                     if timed and missing.any() and task.deadline.passed:
@@ -157,6 +173,10 @@ class Driver:
     def _report(self) -> None:
         task = self._task
         if self._disp:
-            print(f"gwo_minimize step {task.run.pack.iteration}: f(x)= {task.run.best.f[0]:g}")
+            print(self._status())
         if self._callback is not None and asks_to_stop(self._callback, task.in_progress()):
             task.halted = "callback"
+
+    def _status(self) -> str:
+        run = self._task.run
+        return f"gwo_minimize step {run.pack.iteration}: f(x)= {run.best.f[0]:g}"

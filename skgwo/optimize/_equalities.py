@@ -12,6 +12,7 @@ import numpy as np
 
 from skgwo._shared import Array
 from skgwo.core import Box
+from skgwo.runs import Deadline
 
 #: Returns by how much points miss each equality, with its sign, in shape (n, n_equalities).
 Misses: TypeAlias = Callable[[Array], Array]
@@ -23,12 +24,16 @@ RELATIVE_ERROR = 1e-7
 ROUNDING = 1e-13
 # Each correction costs a call of the constraints. Four solve benchmarks/check_equalities.py.
 _CORRECTIONS = 4
+# However wide the box, a coordinate near 0 is resolved to this. Points are corrected until they
+# miss by this share of their tolerance, so that the rest of it does not rank them. Rough guesses.
+_COARSEST_ROUNDING, _AIM = 1e-10, 1e-3
 
 
 def resolution(x: Array, box: Box) -> Array:
     """Return the least change of each coordinate that counts; 0 for integers."""
     relative = RELATIVE_ERROR * np.abs(x)
-    step = np.clip(relative, ROUNDING * box.width, RELATIVE_ERROR * box.width)
+    least = np.minimum(ROUNDING * box.width, _COARSEST_ROUNDING)
+    step = np.clip(relative, least, RELATIVE_ERROR * box.width)
     return np.maximum(step, 8 * np.spacing(np.abs(x))) * (~box.integrality & (box.width > 0))
 
 
@@ -52,36 +57,34 @@ def slopes_at(point: Array, misses: Misses, box: Box) -> Array:
     return np.where(np.isfinite(slopes), slopes, 0.0)
 
 
-def projected(x: Array, slopes: Array, misses: Misses, box: Box) -> Array:
+def projected(x: Array, slopes: Array, misses: Misses, box: Box, deadline: Deadline) -> Array:
     """Move points towards the equalities by Broyden's method, from the same first ``slopes``."""
     norms = np.hypot.reduce(np.abs(slopes), axis=1)
-    movable = norms > 0
-    if not movable.any():
+    movable, width = norms > 0, np.where(box.width > 0, box.width, 1.0)
+    if not movable.any() or deadline.passed:
         return x
 
     def distances(points: Array) -> Array:
         return misses(points)[:, movable] / norms[movable]
 
-    x, off = x.copy(), distances(x)
-    jacobians = np.tile(slopes[movable] / norms[movable, None], (len(x), 1, 1))
+    x, off, normals = x.copy(), distances(x), slopes[movable] / norms[movable, None]
+    inverses = np.tile(np.linalg.pinv(normals), (len(x), 1, 1))
     for _ in range(_CORRECTIONS):
-        slack = np.abs(jacobians) @ (resolution(x, box) / np.fmax(box.width, 1e-300))[..., None]
-        is_usable = np.isfinite(off).all(axis=1) & np.isfinite(jacobians).all(axis=(1, 2))
-        rows = np.flatnonzero(is_usable & (np.abs(off) > 1e-3 * slack[..., 0]).any(axis=1))
-        if not len(rows):
+        tolerance = resolution(x, box) / width @ np.abs(normals).T
+        is_usable = np.isfinite(off).all(axis=1) & np.isfinite(inverses).all(axis=(1, 2))
+        rows = np.flatnonzero(is_usable & (np.abs(off) > _AIM * tolerance).any(axis=1))
+        if not len(rows) or deadline.passed:
             break
-        wanted = -(np.linalg.pinv(jacobians[rows]) @ off[rows, :, None])[..., 0]
-        trial = box.clip(x[rows] + wanted * box.width)
+        trial = box.clip(x[rows] - (inverses[rows] @ off[rows, :, None])[..., 0] * box.width)
         trial_off = distances(trial)
-        move = (trial - x[rows]) / np.fmax(box.width, 1e-300)
-        jacobians[rows] = _updated(jacobians[rows], move, trial_off - off[rows])
+        inverses[rows] = _updated(inverses[rows], (trial - x[rows]) / width, trial_off - off[rows])
         closer = np.abs(trial_off).sum(axis=1) < np.abs(off[rows]).sum(axis=1)
         x[rows[closer]], off[rows[closer]] = trial[closer], trial_off[closer]
     return x
 
 
-def _updated(jacobians: Array, move: Array, change: Array) -> Array:
-    """Return the nearest Jacobians that explain each point's last change."""
+def _updated(inverses: Array, move: Array, change: Array) -> Array:
+    """Return inverse Jacobians that explain each point's last change (Sherman and Morrison)."""
     with np.errstate(all="ignore"):
-        surprise = change[..., None] - jacobians @ move[..., None]
-        return jacobians + surprise * (move / (move**2).sum(axis=1, keepdims=True))[:, None]
+        expected, weights = inverses @ change[..., None], move[:, None] @ inverses
+        return inverses + (move[..., None] - expected) * weights / (move[:, None] @ expected)

@@ -21,7 +21,7 @@ from skgwo.runs import Deadline
 _DEFAULT_TOL = 1e-6
 # A run with no options that gets this close before its budget ends is no failure.
 _NEARLY_CONVERGED = 1e-3
-_MESSAGES = {
+MESSAGES = {
     None: "The run has not finished.",
     "f_target": "Reached f_target.",
     "tol": "The pack converged to within tol.",
@@ -62,14 +62,9 @@ class Minimization:
         self.tol = None if tol is None else check_number("tol", tol, 0)
         self.f_target = None if f_target is None else check_number("f_target", f_target)
         few = self.maxfev is not None and self.maxfev <= _MAX_GUIDED_BUDGET
-        self.strategy = presets.resolve(strategy, presets.guided if few else presets.adaptive)
+        self.strategy = self._choose_strategy(strategy, few)
         self._good_enough = self.tol
-        if maxiter is None and maxfev is None:
-            self.maxiter = self.strategy.maxiter
-            if self.maxiter is None:
-                self.maxfev = min(max(10_000, 5_000 * self.box.dim), 500_000)
-            if tol is None and f_target is None and not self._is_classic:
-                self.tol, self._good_enough = _DEFAULT_TOL, _NEARLY_CONVERGED
+        self._plan(has_own_stop=tol is not None or f_target is not None)
         self._pack_size, self._x0 = pack_size, make_guesses(x0, self.box)
         self.seed, self.seed_is_fixed = draw_seed(rng), isinstance(rng, Integral)
         self.deadline = Deadline(max_time)
@@ -84,6 +79,18 @@ class Minimization:
         later["vectorized"] = False
         vars(self).update(later | state)  # what pickles of 0.1.0 lack
         self.run.pack.stops_when_settled = bool(self.tol or self.atol)  # and those of 0.2.0
+
+    def _choose_strategy(self, strategy: str | Strategy, is_short: bool) -> Strategy:
+        return presets.resolve(strategy, presets.guided if is_short else presets.adaptive)
+
+    def _plan(self, has_own_stop: bool) -> None:
+        """Set the budget and the tolerance, if the caller gave no budget."""
+        if self.maxiter is None and self.maxfev is None:
+            self.maxiter = self.strategy.maxiter
+            if self.maxiter is None:
+                self.maxfev = min(max(10_000, 5_000 * self.box.dim), 500_000)
+            if not has_own_stop and not self._is_classic:
+                self.tol, self._good_enough = _DEFAULT_TOL, _NEARLY_CONVERGED
 
     def begin(self, earlier: Array | None = None) -> None:
         """Start the run afresh. Points evaluated ``earlier`` come first, and all fit in."""
@@ -128,16 +135,22 @@ class Minimization:
     def tell(self, values: Array, violations: Array | None, rows: Array | None = None) -> None:
         """Report on some ``rows`` of `out`, by default all."""
         iteration = self.run.pack.iteration
+        self._tell(values, violations, rows)
+        is_wanted = self.tol is not None or self.atol or self.is_watched
+        if is_wanted and self.run.pack.iteration > iteration:
+            self.convergence.update(self.run.pack)
+
+    def record(self, x: Array, values: Array, violations: Array | None) -> Wolves:
+        """Count points that the strategy does not hear of."""
+        return self.run.record(x, values, violations)
+
+    def _tell(self, values: Array, violations: Array | None, rows: Array | None) -> None:
         if rows is None and self.flow is None:
             self.run.tell(values, violations)
         else:
             flow = self._open_flow()
             tickets = np.array(list(flow.out))[slice(None) if rows is None else rows]
             flow.give_back(tickets.tolist(), values, violations)
-        if (
-            self.tol is not None or self.atol or self.is_watched
-        ) and self.run.pack.iteration > iteration:
-            self.convergence.update(self.run.pack)
 
     def keep_unfinished(
         self, x: Array, values: Array, violations: Array | None, done: Array
@@ -147,7 +160,7 @@ class Minimization:
         if self.flow is not None and np.array_equal(x, self.box.snap(self.out)):
             self.tell(values, violations, np.flatnonzero(done))
         else:
-            self.run.record(x[done], values, violations)
+            self.record(x[done], values, violations)
             self.run.asked = None  # what is left of the budget may be less than the batch
 
     def check_constraints(self, x: Array) -> tuple[Array, Array | None]:
@@ -162,7 +175,7 @@ class Minimization:
 
     def _onto_equalities(self, x: Array, rng: np.random.Generator) -> Array:
         """Move proposals towards the equalities. The first pack stays, since it holds ``x0``."""
-        box, best = self.box, self.run.best
+        box, best = self.box, self.run.best or self.run.pack.wolves
         x = box.clip(x)
         if not len(best) or not self.constraints.equality.any():
             return x
@@ -170,7 +183,7 @@ class Minimization:
         def misses(points: Array) -> Array:
             return self.constraints.misses(box.snap(points), self.vectorized)
 
-        return projected(x, slopes_at(best.x[0], misses, box), misses, box)
+        return projected(x, slopes_at(best.x[0], misses, box), misses, box, self.deadline)
 
     def _open_flow(self) -> Flow:
         if self.flow is None:
@@ -196,13 +209,14 @@ class Minimization:
             return "f_target"
         if self.halted:
             return self.halted
-        if self.tol and self.convergence.spread <= self.tol:
-            return "tol"
-        if self._values_agree():
+        if self._has_converged():
             return "tol"
         if run.done:
             return "maxiter" if run.out_of_iterations else "maxfev"
         return "max_time" if timed and self.deadline.passed else None
+
+    def _has_converged(self) -> bool:
+        return bool(self.tol and self.convergence.spread <= self.tol) or self._values_agree()
 
     def _values_agree(self) -> bool:
         wolves = self.run.pack.wolves
@@ -229,6 +243,10 @@ class Minimization:
             result.jac = self.gradient_at[1]
         return result
 
+    def describe_best(self) -> str:
+        best = self.snapshot()
+        return f"{best.fun!r}, at x = {best.x}"
+
     def in_progress(self) -> OptimizeResult:
         """Return what a callback gets. Its ``convergence`` passes 1 when ``tol`` is met."""
         result = self.snapshot()
@@ -239,7 +257,7 @@ class Minimization:
 
     def _verdict(self, reason: str | None) -> tuple[bool, str]:
         """Return ``success`` and ``message``, supposing that the best point is usable."""
-        message = _MESSAGES[reason]
+        message = MESSAGES[reason]
         if reason == "f_target":
             return True, message
         if reason in (None, "callback", "fun") or (self.f_target is not None and reason != "tol"):

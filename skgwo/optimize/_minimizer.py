@@ -14,9 +14,11 @@ from skgwo.core import Strategy
 from skgwo.optimize._arguments import BoundsLike, Function, Seed, make_box, unmasked
 from skgwo.optimize._constraints import Constraint
 from skgwo.optimize._driver import Driver, PolishOption
+from skgwo.optimize._front_driver import FrontDriver
+from skgwo.optimize._front_search import FrontSearch
 from skgwo.optimize._minimization import Minimization
-from skgwo.optimize._objective import Objective, WorkersOption
-from skgwo.presets import StrategyName
+from skgwo.optimize._objective import Objective, VectorObjective, WorkersOption
+from skgwo.presets import FrontStrategyName, StrategyName
 
 
 class GWOMinimizer:
@@ -31,6 +33,9 @@ class GWOMinimizer:
     bounds, strategy, pack_size, maxiter, maxfev, max_time, tol, f_target, x0, integrality, \
 constraints, rng
         As in `gwo_minimize`. The clock of ``max_time`` starts when the object is made.
+    n_objectives : int, default=1
+        With two or more, it looks for the Pareto front. The other arguments and the result are then
+        as in `gwo_pareto`, and there is no ``f_target``.
 
     Examples
     --------
@@ -43,11 +48,13 @@ constraints, rng
     array([2., 2.])
     """
 
+    _n_objectives = 1  # in pickles from before 0.4.0
+
     def __init__(
         self,
         bounds: BoundsLike,
         *,
-        strategy: StrategyName | Strategy = "auto",
+        strategy: StrategyName | FrontStrategyName | Strategy = "auto",
         pack_size: int | None = None,
         maxiter: int | None = None,
         maxfev: int | None = None,
@@ -58,8 +65,12 @@ constraints, rng
         integrality: ArrayLike | None = None,
         constraints: Constraint | Iterable[Constraint] | None = (),
         rng: Seed | None = None,
+        n_objectives: int = 1,
     ) -> None:
-        self._task = Minimization(
+        self._n_objectives = check_count("n_objectives", n_objectives)
+        if n_objectives > 1 and f_target is not None:
+            raise ValueError("f_target needs one objective. Stop a front by maxfev or tol.")
+        self._task = (Minimization if n_objectives == 1 else FrontSearch)(
             make_box(bounds, integrality),
             strategy=strategy,
             pack_size=pack_size,
@@ -119,7 +130,7 @@ constraints, rng
 
         Parameters
         ----------
-        values : array-like of shape (n,)
+        values : array-like of shape (n,), or (n, n_objectives)
             Objective values. NaN, or a masked value, ranks last.
         violations : array-like of shape (n,) or (n, n_constraints), optional
             For constraints that you evaluate yourself: positive where one is broken. Give
@@ -137,11 +148,15 @@ constraints, rng
         if not len(points) and not np.size(values):
             return
         read = partial(_read_rows, n=len(points))
+        shape = (len(points), self._n_objectives) if self._n_objectives > 1 else (len(points),)
         told = read("values", values)
         if violations is not None and np.ndim(values) == 2 and np.array_equal(told, points):
             raise ValueError("values must come first, not the points: call tell(values, x=points).")
-        if told.shape[1] != 1:
-            raise ValueError(f"values must have shape ({len(points)},); got {told.shape}.")
+        if told.shape[1] != self._n_objectives:
+            raise ValueError(
+                f"values must have shape {shape}; got {told.shape}. It has a column for each of "
+                f"n_objectives={self._n_objectives}."
+            )
         own = np.empty((len(points), 0)) if violations is None else read("violations", violations)
         if task.run.pack.nfev and own.shape[1] != (self._told_violations or 0):
             raise ValueError(
@@ -150,7 +165,7 @@ constraints, rng
             )
         _, known = task.check_constraints(points)
         self._told_violations, self._checkpoint = own.shape[1], None
-        task.tell(told[:, 0], own if known is None else np.hstack([known, own]), rows)
+        task.tell(told.reshape(shape), own if known is None else np.hstack([known, own]), rows)
 
     def minimize(
         self,
@@ -184,8 +199,14 @@ constraints, rng
             )
         if checkpoint not in (None, self._checkpoint) and self._task.run.pack.nfev:
             raise RuntimeError("checkpoint needs a new GWOMinimizer; this one has begun its run.")
-        objective = Objective(fun, args, vectorized, workers)
-        driver = Driver(self._task, objective, polish, callback, disp)
+        driver: Driver
+        if isinstance(self._task, FrontSearch):
+            vectors = VectorObjective(fun, args, vectorized, workers)
+            vectors.n_objectives = self._n_objectives
+            driver = FrontDriver(self._task, vectors, polish, callback, disp)
+        else:
+            objective = Objective(fun, args, vectorized, workers)
+            driver = Driver(self._task, objective, polish, callback, disp)
         self._checkpoint = checkpoint
         driver.minimize(checkpoint)
         return self.result
@@ -196,6 +217,8 @@ def _read_rows(name: str, given: ArrayLike, n: int) -> Array:
         rows = np.atleast_1d(np.array(unmasked(given), dtype=float))
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of numbers; got {given!r}.") from error
+    if n == 1 and rows.ndim == 1:  # one point's several numbers
+        rows = rows[None]
     if len(rows) != n or rows.ndim > 2:
         raise ValueError(
             f"{name} must have one row for each of the {n} points; got shape {rows.shape}."

@@ -9,16 +9,17 @@ from contextlib import ExitStack
 from functools import partial
 from itertools import pairwise, starmap
 from numbers import Integral
-from typing import Any, Self, TypeAlias, cast
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from skgwo._shared import Array, check_callable
-from skgwo.optimize._arguments import Function, unmasked
+from skgwo.optimize._arguments import Function
+from skgwo.optimize._values import BadValueError, as_value, as_values, as_vector, as_vectors
 from skgwo.runs import Dispatcher, Task, Workers, choose_workers
 
 WorkersOption: TypeAlias = int | Callable[..., Iterable[object]]
-Chunk: TypeAlias = tuple[slice, Array | list[float]]
+Chunk: TypeAlias = tuple[slice, Array | list[Any]]
 
 # A task should outlast its dispatch, which takes about a millisecond. Ten is a rough guess.
 _TASK_SECONDS = 0.01
@@ -28,12 +29,10 @@ class Halt(Exception):
     """Ends a run in mid-batch, with what has finished. Its argument is the ``stop_reason``."""
 
 
-class BadValueError(ValueError, RuntimeError):
-    """The objective returned something unusable. differential_evolution raises RuntimeError."""
-
-
 class Objective:
     """Evaluates batches, on one set of workers for as long as it is open."""
+
+    _read: Callable[[object], Any] = staticmethod(as_value)
 
     def __init__(
         self, fun: Function, args: object, vectorized: bool, workers: WorkersOption
@@ -66,13 +65,21 @@ class Objective:
     def values_at(self, x: Array) -> Array:
         values = np.empty(len(x))
         for rows, found in self.stream(x.copy(), promptly=True):
-            values[rows] = found
+            values = self.put(values, rows, found)
         return values
+
+    def put(self, values: Array, rows: Any, found: Any) -> Array:
+        """Return a batch's values with some rows filled in. It begins with shape (n,)."""
+        values[rows] = found
+        return values
+
+    def _read_batch(self, returned: object, x: Array) -> Array:
+        return as_values(returned, x)
 
     def call_vectorized(self, x: Array) -> Array:
         """Return the values of the rows of ``x``, which are given away."""
         try:
-            return _as_values(self._fun(x.T), x)
+            return self._read_batch(self._fun(x.T), x)
         except StopIteration:
             raise Halt("fun") from None
 
@@ -90,19 +97,19 @@ class Objective:
             elif callable(self._workers):
                 results = iter(self._workers(self._fun, x))  # fun's StopIteration cuts a map short
                 for row in range(len(x)):
-                    yield slice(row, row + 1), [_as_value(next(results))]
+                    yield slice(row, row + 1), [self._read(next(results))]
             # One point is quicker here, but then it cannot be ended.
             elif self._pool is not None and (len(x) > 1 or seconds_left() < math.inf):
                 yield from self._stream_from(self._pool, x, seconds_left)
             elif promptly:
                 for row, point in enumerate(x):
-                    yield slice(row, row + 1), [_as_value(self._fun(point))]
+                    yield slice(row, row + 1), [self._read(self._fun(point))]
             else:
-                fun, values = self._fun, []
+                fun, read, values = self._fun, self._read, []
                 try:
                     for point in x:
                         value = fun(point)
-                        values.append(value if isinstance(value, float) else _as_value(value))
+                        values.append(value if isinstance(value, float) else read(value))
                 finally:
                     yield slice(len(values)), values
         except StopIteration:
@@ -115,7 +122,7 @@ class Objective:
         n_tasks = min(len(x), pool.size * max(1, int(worth // pool.size)))
         edges = np.linspace(0, len(x), n_tasks + 1).round().astype(int)
         chunks = starmap(slice, pairwise(edges))
-        tasks = (Task(rows, partial(_evaluate_chunk, x[rows])) for rows in chunks)
+        tasks = (Task(rows, partial(_evaluate_chunk, x[rows], self._read)) for rows in chunks)
         with Dispatcher(pool, lambda _: next(tasks, None), seconds_left) as outcomes:
             for outcome in outcomes:
                 if outcome.death is not None:
@@ -125,6 +132,40 @@ class Objective:
                 yield outcome.key, values
             if pool.n_busy:
                 raise Halt("max_time")
+
+
+class VectorObjective(Objective):
+    """One whose points have ``n_objectives`` values each, or else as many as the first had."""
+
+    _read = staticmethod(as_vector)
+    n_objectives: int | None = None
+
+    def put(self, values: Array, rows: Any, found: Any) -> Array:
+        if not len(found):
+            return values
+        for count in {np.size(vector) for vector in found}:
+            self._check_count(count)
+        if values.ndim == 1:
+            values = np.empty((len(values), len(found[0])))
+        return super().put(values, rows, found)
+
+    def _read_batch(self, returned: object, x: Array) -> Array:
+        values = as_vectors(returned, x)
+        self._check_count(values.shape[1])
+        return values
+
+    def _check_count(self, count: int) -> None:
+        if count < 2 and not self.n_objectives:
+            raise BadValueError(
+                f"fun must return two or more values, one for each objective; got {count}. For one "
+                "objective, use gwo_minimize."
+            )
+        self.n_objectives = self.n_objectives or count
+        if count != self.n_objectives:
+            raise BadValueError(
+                f"fun must return {self.n_objectives} values for every point; got {count}. Where "
+                "it is undefined, return NaN for each."
+            )
 
 
 def with_args(fun: Function, args: Sequence[object]) -> Callable[[Array], object]:
@@ -143,39 +184,12 @@ def _call(fun: Function, args: tuple[object, ...], x: Array) -> object:
     return fun(x, *args)
 
 
-def _evaluate_chunk(x: Array, fun: Callable[[Array], object]) -> tuple[list[float], float]:
+def _evaluate_chunk(
+    x: Array, read: Callable[[object], Any], fun: Callable[[Array], object]
+) -> tuple[list[Any], float]:
     start = time.perf_counter()
     try:
-        values = [_as_value(fun(point)) for point in np.array(x)]  # it may arrive read-only
+        values = [read(fun(point)) for point in np.array(x)]  # it may arrive read-only
     except StopIteration:
         raise Halt("fun") from None
     return values, time.perf_counter() - start
-
-
-def _as_array(returned: object) -> Array:
-    try:
-        return unmasked(returned)
-    except ValueError:  # parts of unequal shape, such as a value and its gradient
-        return np.fromiter(cast(Iterable[object], returned), object)
-
-
-def _as_value(value: object) -> float:
-    array = _as_array(value)
-    if array.size != 1 or not hasattr(array.item(), "__float__"):
-        raise BadValueError(  # the last words are SciPy's, which programs test for
-            f"fun must return one real number; got {value!r}. Unless vectorized=True, "
-            "func(x, *args) must return a scalar value."
-        )
-    return float(array.item())
-
-
-def _as_values(values: object, x: Array) -> Array:
-    if type(values) is np.ndarray and values.shape == (len(x),) and values.dtype == float:
-        return values.copy()
-    array = _as_array(values)
-    if array.squeeze().ndim > 1 or array.size != len(x) or array.dtype.kind not in "biuf":
-        raise BadValueError(
-            f"With vectorized=True, fun gets shape {x.T.shape}, one point in each column, and must "
-            f"return real numbers of shape ({len(x)},); got {array.dtype} of shape {array.shape}."
-        )
-    return array.astype(float).ravel()

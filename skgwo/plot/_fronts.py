@@ -130,6 +130,7 @@ def _solid(ax: Any, tradeoff: _Tradeoff) -> None:
     pairs = zip(tradeoff.labels, tradeoff.logarithmic, strict=True)
     labels = ["log10 " * is_log + label for label, is_log in pairs]
     ax.set(xlabel=labels[0], ylabel=labels[1], zlabel=labels[2])
+    ax.locator_params(nbins=4)
     ax.view_init(elev=25, azim=45)
     ax.set_box_aspect(None, zoom=0.88)  # or the last label is cut off
 
@@ -143,7 +144,8 @@ def _parallel(ax: Axes, tradeoff: _Tradeoff) -> None:
         return (_scaled(tradeoff, points) - low) / np.where(high > low, high - low, 1.0)
 
     for label, group in tradeoff.groups.items():
-        ax.plot(shares(group).T, linewidth=0.7, alpha=0.5, label=label, **_STYLES[label])
+        alpha = min(0.7, 5 / len(group) ** 0.5)  # many lines must not merge into one blot
+        ax.plot(shares(group).T, linewidth=0.7, alpha=alpha, label=label, **_STYLES[label])
     for column, value in tradeoff.limits:
         height = shares(np.where(np.arange(len(low)) == column, value, ends[0]))[column]
         ax.hlines(height, column - 0.1, column + 0.1, color="0.1", label="limit", zorder=3)

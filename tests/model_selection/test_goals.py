@@ -77,8 +77,8 @@ def test_the_expected_gain_is_that_of_sampled_hypervolumes():
         np.mean([volume(np.vstack([front, draw])) for draw in rng.normal(centre, 0.1, (3000, 2))])
         for centre in mean
     ]
-    width = 2  # of the range that the second objective is averaged over
-    gains = width * expected_gain(front, mean, deviation, rng)
+    width = 2.5  # of the range that the second objective is averaged over
+    gains = width * expected_gain(front, np.array([1.5, 1.5]), mean, deviation, rng)
     assert_allclose(gains, np.array(sampled) - volume(front), rtol=0.06)
 
 

@@ -186,6 +186,12 @@ def test_a_run_on_an_equality_succeeds_well_within_its_budget(target, rule, boun
     assert result.nfev < 6000
 
 
+def test_a_small_sum_is_met_in_a_vast_box():
+    total = LinearConstraint([[1, 1]], 1e-4, 1e-4)
+    result = gwo_minimize(lambda x: x @ x, [(-1e9, 1e9)] * 2, constraints=total, rng=0)
+    assert result.x.sum() == pytest.approx(1e-4, rel=1e-5)
+
+
 def test_x0_is_evaluated_as_given_although_it_misses_an_equality():
     plane = LinearConstraint([[1, 1, 1]], 1, 1)
     assert GWOMinimizer(BOX, x0=[2, 2, 2], constraints=plane, rng=0).ask()[0].tolist() == [2, 2, 2]

@@ -71,11 +71,13 @@ class Adapter(ABC):
         """Return the numbers that the model's settings such as None or "scale" stand for."""
         return {}
 
-    def class_weights(self, model: Any, labels: list[Any], counts: Array) -> Weights | None:
+    def class_weights(
+        self, model: Any, labels: list[Any], counts: Array, goes_far: bool
+    ) -> Weights | None:
         """Return how the model can weight these classes, unless it cannot or already does."""
         if "class_weight" not in model.get_params() or self.is_set(model, "class_weight"):
             return None
-        return weights_by_class("class_weight", labels, counts, self.balanced)
+        return weights_by_class("class_weight", labels, counts, self.balanced, goes_far)
 
     def is_set(self, model: Any, name: str) -> bool:
         """Tell whether the user has changed a parameter from the library's default."""

@@ -82,13 +82,15 @@ class CatBoost(CallbackAdapter):
             for alias in (name, *self.aliases.get(name, ()))
         }
 
-    def class_weights(self, model: Any, labels: list[Any], counts: Array) -> Weights | None:
+    def class_weights(
+        self, model: Any, labels: list[Any], counts: Array, goes_far: bool
+    ) -> Weights | None:
         given = model.get_params()
         loss = given.get("loss_function", given.get("objective"))
         if self.is_set(model, "class_weights") or loss not in _WEIGHTED_LOSSES:
             return None
         if len(labels) == 2 and loss in (None, "Logloss"):
-            return weight_of_second_class("scale_pos_weight", counts)
+            return weight_of_second_class("scale_pos_weight", counts, goes_far)
         # A model that holds a dict or a list of weights cannot be cloned.
         return Weights("auto_class_weights", Graded(_WEIGHTINGS), _WEIGHTINGS[1:])
 

@@ -13,6 +13,9 @@ from skgwo.model_selection.space import Graded
 _POWERS = np.linspace(0.1, 1.2, 12)
 # The first candidates take these in turn: one that suits F1, and one near balanced classes.
 _FIRST_POWERS = 0.6, 0.9
+# A limit on recall, or a front, can want the rare class more than any one metric does. With the
+# usual range, one of six data sets got no candidate with a recall of 0.8. These are rough guesses.
+_FAR_POWERS, _FAR_MARGIN = np.linspace(0.1, 1.8, 35), 8
 # The weight of one class against another may go this factor beyond those two ends.
 _MARGIN = 1.5
 # A class with fewer rows than this is likely to be missing from some fold. A rough guess.
@@ -27,14 +30,18 @@ class Weights(NamedTuple):
     first: Sequence[Any]
 
 
-def weight_of_second_class(name: str, counts: Array) -> Weights:
+def weight_of_second_class(name: str, counts: Array, goes_far: bool) -> Weights:
     ratio = float(counts[0] / counts[1])
     low, high = min(1.0, ratio) / _MARGIN, max(1.0, ratio) * _MARGIN
+    if goes_far:
+        low, high = (low, ratio * _FAR_MARGIN) if ratio >= 1 else (ratio / _FAR_MARGIN, high)
     values = loguniform(_rounded(low), _rounded(high))
     return Weights(name, values, [_rounded(ratio**power) for power in _FIRST_POWERS])
 
 
-def weights_by_class(name: str, labels: list[Any], counts: Array, balanced: str) -> Weights:
+def weights_by_class(
+    name: str, labels: list[Any], counts: Array, balanced: str, goes_far: bool
+) -> Weights:
     """Offer dicts from no weights to strong ones. The rows' mean weight stays 1."""
     # A dict fails where a fold lacks one of its classes, and scikit-learn reads "1" in y as 1.
     is_misread = any(isinstance(label, str) and label.lstrip("+-").isdecimal() for label in labels)
@@ -45,7 +52,8 @@ def weights_by_class(name: str, labels: list[Any], counts: Array, balanced: str)
         weights = counts**-power / np.average(counts**-power, weights=counts)
         return dict(zip(labels, map(_rounded, weights), strict=True))
 
-    return Weights(name, Graded([None, *map(at, _POWERS)]), [*map(at, _FIRST_POWERS)])
+    powers = _FAR_POWERS if goes_far else _POWERS
+    return Weights(name, Graded([None, *map(at, powers)]), [*map(at, _FIRST_POWERS)])
 
 
 def _rounded(number: float) -> float:

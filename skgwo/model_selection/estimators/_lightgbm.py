@@ -93,11 +93,13 @@ class LightGBM(CallbackAdapter):
         own = {name: (given[name],) for name in ("extra_trees", "max_depth", "scale_pos_weight")}
         return own | ({"max_depth": (math.inf,)} if (given["max_depth"] or 0) <= 0 else {})
 
-    def class_weights(self, model: Any, labels: list[Any], counts: Array) -> Weights | None:
-        by_class = super().class_weights(model, labels, counts)
+    def class_weights(
+        self, model: Any, labels: list[Any], counts: Array, goes_far: bool
+    ) -> Weights | None:
+        by_class = super().class_weights(model, labels, counts, goes_far)
         # Its other objectives ignore scale_pos_weight.
         if by_class and len(labels) == 2 and model.objective in (None, "binary"):
-            return weight_of_second_class("scale_pos_weight", counts)
+            return weight_of_second_class("scale_pos_weight", counts, goes_far)
         return by_class
 
     def obstacle(self, model: Any, fit_params: Collection[str] = ()) -> str | None:

@@ -107,8 +107,11 @@ class HistGradientBoosting(_Trees, RoundsAdapter):
         finds_rounds = not self.is_set(model, "max_iter")
         return space | ({"early_stopping": [False]} if finds_rounds else {})
 
-    def class_weights(self, model: Any, labels: list[Any], counts: Array) -> Weights | None:
-        return super().class_weights(model, list(range(len(labels))), counts)  # it weights codes
+    def class_weights(
+        self, model: Any, labels: list[Any], counts: Array, goes_far: bool
+    ) -> Weights | None:
+        codes = list(range(len(labels)))  # which is what it weights
+        return super().class_weights(model, codes, counts, goes_far)
 
     def shrink(self, model: Any, capacity: float) -> None:
         if model.max_leaf_nodes:

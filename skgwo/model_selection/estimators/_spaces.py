@@ -137,7 +137,8 @@ class KnownModel:
         if self._adapter is None or not self.wants_class_weights:
             return None
         labels, counts = np.unique(np.ravel(self._data.y), return_counts=True)
-        weights = self._adapter.class_weights(self.model, labels.tolist(), counts)
+        goes_far = bool(self._demands.others)
+        weights = self._adapter.class_weights(self.model, labels.tolist(), counts, goes_far)
         return weights._replace(name=self.prefix + weights.name) if weights else None
 
     def is_built_in(self, dicts: Sequence[Any]) -> bool:

@@ -76,11 +76,13 @@ class XGBoost(CallbackAdapter):
             del space["colsample_bynode"]
         return space
 
-    def class_weights(self, model: Any, labels: list[Any], counts: Array) -> Weights | None:
+    def class_weights(
+        self, model: Any, labels: list[Any], counts: Array, goes_far: bool
+    ) -> Weights | None:
         is_weighted = self.is_set(model, "scale_pos_weight")
         if len(labels) > 2 or model.objective != "binary:logistic" or is_weighted:
             return None
-        return weight_of_second_class("scale_pos_weight", counts)
+        return weight_of_second_class("scale_pos_weight", counts, goes_far)
 
     def own_values(self, model: Any, scale: Callable[[], DataScale]) -> dict[str, tuple[Any, ...]]:
         given = model.get_params()

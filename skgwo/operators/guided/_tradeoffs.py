@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from skgwo._shared import Array
-from skgwo.core import FrontWolves, Pack, Wolves, dominates, is_on_front, violation_of
+from skgwo.core import FrontStep, FrontWolves, Pack, Wolves, dominates, is_on_front, violation_of
 from skgwo.operators._threads import one_blas_thread
 from skgwo.operators.guided._gaussian_process import GaussianProcess, Posterior
 from skgwo.operators.guided._screening import Screen, affordable, away_from_failures
@@ -18,8 +18,9 @@ from skgwo.operators.guided._screening import Screen, affordable, away_from_fail
 _BOWL_DEPTH = 0.2
 # An objective is modelled as it is up to this quantile, and by its logarithm beyond.
 _KNEE = 0.5
-# How far beyond the front's ends a gain still counts, in standard deviations of the objective.
-_REACH = 0.5
+# A gain counts up to the worst value seen, and at least this many standard deviations beyond the
+# front's ends. With only the latter, a front that began short often stayed so.
+_REACH = 1.0
 # The trios of leaders for each proposal, and the points that integrate a gain.
 _TRIOS, _NODES = 8, 256
 
@@ -40,7 +41,8 @@ class _Outcomes(NamedTuple):
     limits: Array
 
     @classmethod
-    def of(cls, wolves: FrontWolves, n_objectives: int) -> Self:
+    def of(cls, wolves: FrontWolves, n_margins: int) -> Self:
+        n_objectives = wolves.values.shape[1] - n_margins
         objectives, margins = np.hsplit(wolves.values, [n_objectives])
         if wolves.constrained:  # how far inside a feasible point lies is not known
             broken = np.minimum(wolves.violation, 1e300)
@@ -53,15 +55,15 @@ class _Outcomes(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ScreenTradeoffs(Screen):
+class ScreenTradeoffs(Screen, FrontStep):
     """`Screen` with a Gaussian process for each value of a point.
 
-    The first ``n_objectives`` are minimized, and any others are margins that must not be positive.
+    The last ``n_margins`` are margins that must not be positive, and the others are minimized.
     A move is worth the hypervolume that it is expected to add, which for one objective is the
     expected improvement, times its probability of being within the margins.
     """
 
-    n_objectives: int = 1
+    n_margins: int = 0
 
     def propose(self, pack: Pack) -> Array:
         box, models = pack.box, self._models(pack)
@@ -72,7 +74,7 @@ class ScreenTradeoffs(Screen):
             return affordable(pack, box.sample(self.n_moves + count, pack.rng), count)[0][:count]
         options = self._new_moves(pack, models.seen.union(box.keys(pack.pending)), count)
         options, prices = affordable(pack, away_from_failures(pack, options, count), count)
-        outcomes = _Outcomes.of(sound, self.n_objectives)
+        outcomes = _Outcomes.of(sound, self.n_margins)
         features, offered = box.features(sound.x), box.features(np.vstack([options, pack.pending]))
         with one_blas_thread():
             if pack.nfev >= 1.1 * models.fitted_at:
@@ -90,8 +92,8 @@ class ScreenTradeoffs(Screen):
 
     def _models(self, pack: Pack) -> _Models:
         if self not in pack.memory:
-            n_margins = cast(FrontWolves, pack.wolves).values.shape[1] - self.n_objectives + 1
-            depths = [_BOWL_DEPTH] * self.n_objectives + [0.0] * n_margins
+            n_objectives = cast(FrontWolves, pack.wolves).values.shape[1] - self.n_margins
+            depths = [_BOWL_DEPTH] * n_objectives + [0.0] * (self.n_margins + 1)  # and a violation
             each = [GaussianProcess(pack.box.feature_owners(), depth) for depth in depths]
             pack.memory[self] = _Models(each, set(pack.box.keys(pack.wolves.x)))
             self._rank(pack)
@@ -100,7 +102,7 @@ class ScreenTradeoffs(Screen):
     def _rank(self, pack: Pack) -> None:
         """Order the pack by how many wolves are better: by violation, and then by dominance."""
         wolves = cast(FrontWolves, pack.wolves)
-        objectives, margins = np.hsplit(wolves.values, [self.n_objectives])
+        objectives, margins = np.hsplit(wolves.values, [wolves.values.shape[1] - self.n_margins])
         violation = violation_of(margins) + wolves.violation
         is_level = violation[:, None] == violation
         is_better = (violation[:, None] < violation) | is_level & dominates(objectives, objectives)
@@ -125,7 +127,7 @@ class ScreenTradeoffs(Screen):
         rng: np.random.Generator,
     ) -> list[int]:
         """Pick options in turn, as if earlier picks and pending points had come out as expected."""
-        k, n_options = self.n_objectives, len(prices)
+        k, n_options = len(posteriors) - len(outcomes.limits), len(prices)
         means = np.column_stack([posterior.mean for posterior in posteriors])
         tried = list(range(n_options, len(means)))
         picks: list[int] = []
@@ -141,19 +143,22 @@ class ScreenTradeoffs(Screen):
             worth = special.log_ndtr(margins).sum(axis=1) - np.log(prices)
             if len(feasible):
                 front = feasible[is_on_front(feasible)]
-                worth += np.log(expected_gain(front, mean[:, :k], deviation[:, :k], rng) + 1e-300)
+                reference = np.maximum(front.max(axis=0) + _REACH, outcomes.y[:, :k].max(axis=0))
+                gain = expected_gain(front, reference, mean[:, :k], deviation[:, :k], rng)
+                worth += np.log(gain + 1e-300)
             worth[picks] = -np.inf
             picks.append(int(worth.argmax()))
         return picks
 
 
-def expected_gain(front: Array, mean: Array, deviation: Array, rng: np.random.Generator) -> Array:
+def expected_gain(
+    front: Array, reference: Array, mean: Array, deviation: Array, rng: np.random.Generator
+) -> Array:
     """Return, up to a factor, the hypervolume that normal outcomes are expected to add to a front.
 
     That is the integral, over all that the front does not dominate, of the chance to dominate it.
     It is exact along the first objective, and sampled along the others.
     """
-    reference = front.max(axis=0) + _REACH
     low = front.min(axis=0)[1:] - _REACH
     n_nodes = _NODES if len(low) else 1
     strata = rng.random((n_nodes, len(low))).argsort(axis=0)
