@@ -33,11 +33,22 @@ SLOW = [
     getattr(module, family + kind)(random_state=0)
     for module, family in [
         (ensemble, "ExtraTrees"),
+        (ensemble, "RandomForest"),
         (ensemble, "GradientBoosting"),
+        (ensemble, "HistGradientBoosting"),
         (neural_network, "MLP"),
     ]
     for kind in ("Classifier", "Regressor")
 ]
+if find_spec("lightgbm"):
+    import lightgbm
+
+    QUIET = {"verbose": -1, "n_jobs": 1}
+    SLOW += [lightgbm.LGBMClassifier(**QUIET), lightgbm.LGBMRegressor(**QUIET)]
+if find_spec("xgboost"):
+    import xgboost
+
+    SLOW += [xgboost.XGBClassifier(n_jobs=1), xgboost.XGBRegressor(n_jobs=1)]
 if find_spec("catboost"):
     import catboost
 

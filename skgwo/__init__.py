@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from skgwo._compat.pickles import serve_moved_modules
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "GWOFeatureSelector",

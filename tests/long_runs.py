@@ -9,7 +9,8 @@ from sklearn.linear_model import Ridge
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
-from support import CLOCK, HILL_SPACE, HILL_X, Hill, bowl, hill_search, note_fit, outcome
+from sklearn.tree import DecisionTreeRegressor
+from support import CLOCK, HILL_SPACE, HILL_X, Hill, NotedStep, bowl, hill_search, note_fit, outcome
 
 from skgwo import GWOFeatureSelector, GWOSearchCV, gwo_minimize
 
@@ -80,6 +81,19 @@ def booster_search(**options):
         SlowStep(), GradientBoostingRegressor(max_depth=2, learning_rate=0.5, random_state=0)
     )
     return GWOSearchCV(model, **{"n_iter": None, "max_time": 150, "random_state": 0} | options)
+
+
+def front_search(**options):
+    """A search with a limit and a front, whose fits share a step."""
+    model = make_pipeline(NotedStep(), DecisionTreeRegressor(random_state=0))
+    space = {"decisiontreeregressor__min_samples_leaf": range(1, 13)}
+    goal = {"steer_by": ["score", "model_size"], "limits": {"model_size": (None, 2500)}}
+    return GWOSearchCV(model, space, **{"n_iter": 6, "cv": 2, "random_state": 0} | goal | options)
+
+
+def two_bowls(x):
+    note_fit(x.tobytes())
+    return bowl(x), bowl(x - 1)
 
 
 def run(kind, n_jobs=1, **options):

@@ -10,5 +10,5 @@ from skgwo.crossval._search import Results, Search, open_search
 from skgwo.crossval._space import CandidateBox
 from skgwo.crossval._trainer import Data, Trained, Trainer
 from skgwo.crossval.pipelines._sharing import Sharing
-from skgwo.crossval.pipelines._steps import Recorder, Slot, fit_before, transformed
+from skgwo.crossval.pipelines._steps import Recorder, Slot, final_step, fit_before, transformed
 from skgwo.crossval.scheduling._cost_model import Scale

@@ -15,7 +15,7 @@ from sklearn.neighbors import KNeighborsClassifier, RadiusNeighborsClassifier
 from skgwo._compat.scorers import scorer_settings
 from skgwo._compat.sklearn import safe_indexing, scorers_by_name, takes_sample_weight
 from skgwo._shared import Array
-from skgwo.crossval import Data
+from skgwo.crossval import Data, final_step
 from skgwo.model_selection._stand_ins import StandIn, StandInRegressor, StandInWithMargins
 
 # The classes whose ``score`` is accuracy, or R².
@@ -27,9 +27,8 @@ _LEAST_PROBABILITY = 1e-15
 
 def default_metric(model: Any) -> str | None:
     """Return the name of what a model's ``score`` measures, if it is one of the usual two."""
-    while hasattr(model, "steps"):
-        model = model.steps[-1][1]
-    scored_by = next((kind for kind in type(model).__mro__ if "score" in vars(kind)), None)
+    kinds = type(final_step(model)).__mro__
+    scored_by = next((kind for kind in kinds if "score" in vars(kind)), None)
     return "accuracy" if scored_by in _BY_ACCURACY else "R²" if scored_by in _BY_R2 else None
 
 

@@ -178,7 +178,8 @@ class TuningProblem(SearchProblem):
             {name: values for name, values in given.items() if not isinstance(values, str)}
             for given in self._searched()
         ]
-        own_rows = [i for i, row in enumerate(found.rows) if row.key == identity(self.baseline)]
+        own_key = self._starts and identity(self._starts.own)
+        own_rows = [i for i, row in enumerate(found.rows) if row.key == own_key]
         own = [(found.rows[i].size, i) for i in own_rows if found.rows[i].state is RowState.SCORED]
         all_rounds = [self._trainer.rounds_of(row.candidate) for row in found.rows]
         weights = self._known.class_weights if self.baseline else None
@@ -216,9 +217,10 @@ class TuningProblem(SearchProblem):
         if self._options.timed or self._says_auto or self._known.is_built_in(self._dicts):
             self._starts = starts_in(space, self._dicts, self._known)
             own, others = self._starts.own, self._starts.others
-            self.baseline = own
+            self.baseline = self._small_model(space, others) or own
             # A counted search may have room for only one, which must then find what is "auto".
             order = [own, *others] if self._options.timed else [*others[:1], own, *others[1:]]
+            order = order if self.baseline is own else [self.baseline, *order]
             starts = [(candidate, space.point_of(candidate)) for candidate in order]
         given = self._tuning.initial_params or ([] if starts else self._unguided_sample(space, rng))
         entries = [completed(space, params, rng) for params in given]
@@ -228,6 +230,21 @@ class TuningProblem(SearchProblem):
             )
         distinct = {space.identify(entry[0]): entry for entry in entries + starts}
         return list(distinct.values())[:n_iter]
+
+    def _small_model(self, space: SearchSpace, starts: list[Any]) -> dict[str, Any] | None:
+        """Return a start with few rounds or trees, if a timed search must cap a cost.
+
+        It replaces the own settings as the fallback, since those may be far outside the limits.
+        """
+        if not (self._options.timed and self.goal and self.goal.caps_a_cost and starts):
+            return None
+        counts = {
+            name: values[len(values) // 5]
+            for given, searched in zip(self._dicts, self._searched(), strict=True)
+            for name, values in searched.items()
+            if isinstance(given.get(name), str) and isinstance(values, list) and name in starts[0]
+        }
+        return starts[0] | counts if counts and space.accepts(starts[0] | counts) else None
 
     def _marked(self) -> list[Any]:
         """Return the dicts of the space, in which what is found by fitting is `Automatic`."""

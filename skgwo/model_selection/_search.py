@@ -394,7 +394,7 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
             return
         costs = Meter(goal.costs).of_refit(search.fitter, model)
         tried = self.best_index_
-        if not goal.accepts_refit(found.rows[tried], costs):
+        if goal.learn_from_refit(found.rows[tried], costs, found.rows):
             self._set_results(search, problem, found)
             if self.best_index_ != tried:
                 self._refit_within_limits(search, problem, found)

@@ -38,7 +38,9 @@ class FrontPolish:
             self._marks.pop(0)
             k = self._task.front.values.shape[1]
             self._descend(np.ones(k), _MIDDLE_SHARE)
-            for end in np.eye(k) if not self._marks else ():
+            if self._marks:
+                continue
+            for end in np.eye(k):
                 self._descend(end + _SLIGHT_WEIGHT, _ENDS_SHARE / k)
 
     def finish(self) -> None:

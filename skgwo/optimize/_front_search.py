@@ -32,7 +32,7 @@ class FrontSearch(Minimization):
         self._found: list[FrontWolves] = []
         self._n_found = 0
         self._looked_at, self._last_front = 0, np.empty((0, 0))
-        self.gain = np.inf
+        self._gain = np.inf
 
     def tell(self, values: Array, violations: Array | None, rows: Array | None = None) -> None:
         self._keep(self.out if rows is None else self.out[rows], values, violations)
@@ -56,9 +56,16 @@ class FrontSearch(Minimization):
         return front[thinned(front.values, MOST_POINTS)] if len(front) > MOST_POINTS else front
 
     def snapshot(self) -> OptimizeResult:
+        has_archive = self._is_classic and len(self.run.pack.leaders)
+        return self._described(self._front_of_pack() if has_archive else self.front)
+
+    def _front_of_pack(self) -> FrontWolves:
+        """Return the front of the archive, or else of the wolves, which is quick to find."""
         pack = self.run.pack
-        has_archive = self._is_classic and len(pack.leaders)
-        front = front_of(cast(FrontWolves, pack.leaders)) if has_archive else self.front
+        return front_of(cast(FrontWolves, pack.leaders if self._is_classic else pack.wolves))
+
+    def _described(self, front: FrontWolves) -> OptimizeResult:
+        pack = self.run.pack
         front = front[np.lexsort(front.values.T[::-1])]
         with np.errstate(invalid="ignore"):
             knee = normalized(front.values).max(axis=1).argmin()
@@ -69,7 +76,7 @@ class FrontSearch(Minimization):
         return result
 
     def in_progress(self) -> OptimizeResult:
-        result = self.snapshot()
+        result = self._described(self._front_of_pack())
         result.update(message="in progress", success=not result.get("maxcv"))
         return result
 
@@ -103,7 +110,7 @@ class FrontSearch(Minimization):
             self.tol = _DEFAULT_TOL
 
     def _has_converged(self) -> bool:
-        return bool(self.tol and self.gain <= self.tol)
+        return bool(self.tol and self._gain <= self.tol)
 
     def _keep(self, x: Array, values: Array, violations: Array | None) -> None:
         self._found.append(FrontWolves.of(x, values, as_violations(violations, len(x))))
@@ -113,11 +120,11 @@ class FrontSearch(Minimization):
             self._n_found = len(self._found[0])
 
     def _look(self) -> None:
-        """Set ``gain``: the share of the front's hypervolume that is new since the last look."""
+        """Note the share of the front's hypervolume that is new since the last look."""
         front, last, pack = self.front, self._last_front, self.run.pack
         is_usable = front.f[0] < np.inf and not front.violation[0]
-        self._looked_at, self._last_front = pack.nfev, front.values[: len(front) * is_usable]
-        is_early = self.strategy.maxiter is None and pack.progress < _EARLIEST
-        if is_usable and len(last) and not is_early:
+        self._looked_at = pack.nfev
+        self._last_front = front.values if is_usable else front.values[:0]
+        if is_usable and len(last) and pack.progress >= _EARLIEST:
             volumes = ray_volumes(normalized(np.vstack([last, front.values])))
-            self.gain = 1 - volumes[: len(last)].max(axis=0).sum() / volumes.max(axis=0).sum()
+            self._gain = 1 - volumes[: len(last)].max(axis=0).sum() / volumes.max(axis=0).sum()

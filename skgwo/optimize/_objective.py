@@ -158,7 +158,7 @@ class VectorObjective(Objective):
         if count < 2 and not self.n_objectives:
             raise BadValueError(
                 f"fun must return two or more values, one for each objective; got {count}. For one "
-                "objective, use gwo_minimize."
+                "objective, use gwo_minimize. Where fun is undefined, return NaN for each."
             )
         self.n_objectives = self.n_objectives or count
         if count != self.n_objectives:

@@ -59,7 +59,7 @@ def gwo_pareto(
         The most evaluations. By default "adaptive" allows 3,000 a dimension, from 20,000 to
         300,000, and the others run their own number of iterations.
     maxiter : int, optional
-        The most iterations.
+        The most iterations. Under "adaptive", the default ``maxfev`` holds as well.
     max_time : float, optional
         Seconds after which the run ends. It does not change the plan.
     tol : float, optional
@@ -76,8 +76,8 @@ def gwo_pareto(
     workers, checkpoint, rng
         As in `gwo_minimize`.
     callback : callable, optional
-        Called after each iteration with the result so far. Returning True or raising
-        StopIteration stops the run.
+        Called after each iteration with a result that holds the present pack's front. Returning
+        True or raising StopIteration stops the run.
     progress : bool, default=False
         Show a bar that counts the evaluations.
 

@@ -1,6 +1,7 @@
 """Reading what the user's function returns."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import cast
 
 import numpy as np
@@ -42,8 +43,9 @@ def as_values(values: object, x: Array) -> Array:
 
 def as_vector(values: object) -> list[float]:
     array = _as_array(values)
-    if array.dtype == object and all(np.size(value) == 1 for value in array.ravel()):
-        return [as_value(value) for value in array.ravel()]
+    if array.dtype == object:  # as of Decimals, or of a number and an array that holds one
+        with suppress(BadValueError):
+            return [as_value(value) for value in array.ravel()]
     if array.squeeze().ndim > 1 or not _is_real(array):
         raise BadValueError(f"fun must return one real number for each objective; got {values!r}.")
     return array.astype(float).ravel().tolist()

@@ -41,8 +41,9 @@ class _Tradeoff:
 def front(run: GWOSearchCV | OptimizeResult, *, ax: Axes | None = None) -> Axes:
     """Plot a Pareto front, or a search's candidates against its limits.
 
-    Two outcomes make a scatter plot, and three one in 3-D. More are drawn as parallel coordinates,
-    each scaled to its own range. A star marks a search's winner, or a result's knee.
+    Two outcomes make a scatter plot, and three one in 3-D. More, or three with limits, are drawn as
+    parallel coordinates, each scaled to its own range. A star marks a search's winner, or a
+    result's knee.
 
     Parameters
     ----------
@@ -57,7 +58,8 @@ def front(run: GWOSearchCV | OptimizeResult, *, ax: Axes | None = None) -> Axes:
     """
     tradeoff = _of_result(run) if isinstance(run, dict) else _of_search(run)
     n_outcomes = len(tradeoff.labels)
-    if ax is None and n_outcomes == 3:
+    is_solid = n_outcomes == 3 and not tradeoff.limits  # planes would hide the points
+    if ax is None and is_solid:
         ax = _pyplot().figure(layout="constrained").add_subplot(projection="3d")
     ax = _axes(ax)
     if n_outcomes == 2:

@@ -61,6 +61,8 @@ def convergence(
     if x not in ("count", "seconds"):
         raise ValueError(f"x must be 'count' or 'seconds'; got {x!r}.")
     if isinstance(run, dict):
+        if "knee" in run:
+            raise ValueError("run has several objectives, and so no best value. Use plot.front.")
         if metric is not None or x != "count" or not len(run["history"]):
             raise ValueError(
                 "A minimizer's result needs a feasible point, and has no metric and no seconds."

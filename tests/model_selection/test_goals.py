@@ -11,7 +11,8 @@ from sklearn.cluster import DBSCAN
 from sklearn.datasets import make_classification, make_friedman1
 from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
 from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import make_pipeline
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 from support import NotedStep
@@ -105,6 +106,32 @@ def test_a_limit_binds_the_refit_although_it_outgrows_its_folds():
     assert size_of(search.best_estimator_) <= most
     assert search.best_params_ != {"min_samples_leaf": 1}
     assert search.cv_results_["within_limits"][search.best_index_]
+
+
+def test_one_kind_of_models_growth_does_not_rule_out_another():
+    model = Pipeline([("m", KNeighborsRegressor())])
+    stump = DecisionTreeRegressor(max_depth=1)
+    space = [{"m__n_neighbors": [3]}, {"m": [stump], "m__random_state": [0, 1]}]
+    search = GWOSearchCV(model, space, n_iter=3, cv=2, limits={"model_size": (None, 1e9)})
+    most = search.fit(X, y).cv_results_["mean_model_size"].max() + 100
+    results = search.set_params(limits={"model_size": (None, most)}).fit(X, y).cv_results_
+    assert results["within_limits"].tolist() == ["m" in params for params in results["params"]]
+
+
+@pytest.mark.filterwarnings("ignore:No candidate is within")
+def test_no_row_is_refitted_more_than_twice_under_a_limit_with_two_ends(tmp_path):
+    model = make_pipeline(NotedStep(tmp_path, seconds=0), TREE)
+    space = {"decisiontreeregressor__min_samples_leaf": range(1, 13)}
+    search = GWOSearchCV(model, space, n_iter=12, cv=2, limits={"model_size": (4000, 5000)})
+    search.fit(X, y)
+    assert len(list(tmp_path.iterdir())) <= 12 * 2 + 12 + 1
+    assert 4000 <= size_of(search.best_estimator_) <= 5000
+
+
+def test_a_timed_search_that_caps_a_cost_begins_with_few_trees():
+    options = {"n_iter": None, "max_time": 600, "cv": 2, "callback": lambda _: True}
+    search = GWOSearchCV(RandomForestRegressor(), limits={"model_size": (None, 2e5)}, **options)
+    assert search.fit(X, y).best_params_["n_estimators"] < 20
 
 
 @pytest.mark.parametrize("model", [GradientBoostingRegressor, RandomForestRegressor])

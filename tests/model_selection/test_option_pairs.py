@@ -159,10 +159,8 @@ def check_the_best_row_is_whole_and_ranks_first(search):
 def check_what_predicts_is_within_the_limits(search):
     if search.limits:
         predicting = getattr(search, "ensemble_", search.best_estimator_)
-        assert len(pickle.dumps(search.best_estimator_, protocol=5)) <= MOST_BYTES
-        assert len(getattr(predicting, "estimators_", [0])) == 1 or (
-            len(pickle.dumps(predicting, protocol=5)) <= MOST_BYTES
-        )
+        for model in (search.best_estimator_, predicting):
+            assert len(pickle.dumps(model, protocol=5)) <= MOST_BYTES
 
 
 def check_the_front_is_what_no_row_dominates(search):

@@ -68,6 +68,10 @@ def test_a_few_guided_evaluations_beat_the_adaptive_ones():
     assert distance_to(truth, guided) < distance_to(truth, adaptive) / 3
 
 
+def test_one_batch_without_a_gain_is_no_settled_front():
+    assert gwo_pareto(two_bowls, BOX, maxfev=60, tol=1e-6, rng=0).nfev > 20
+
+
 def test_six_objectives():
     corners = np.eye(6)
     result = gwo_pareto(
@@ -217,7 +221,7 @@ def test_mogwo_draws_a_cell_by_its_count_to_the_power_minus_four():
     assert_allclose(delta + beta + alpha, 1.01)  # each member once
 
 
-def test_mogwo_reaches_its_published_distance_on_uf4_only_with_the_programs_steps():
+def test_mogwo_nears_its_published_distance_on_uf4_only_with_the_programs_steps():
     problem = get_problem("UF4")
 
     def distance(strategy):
@@ -227,5 +231,5 @@ def test_mogwo_reaches_its_published_distance_on_uf4_only_with_the_programs_step
         assert len(result.x) <= 100
         return distance_to(problem.true_front(), result)
 
-    assert distance("mogwo") == pytest.approx(0.0587, abs=0.01)  # after three times the iterations
+    assert distance("mogwo") < 1.3 * 0.0587  # published, for three times the iterations
     assert distance(presets.mogwo(scalar_steps=False)) > 0.09

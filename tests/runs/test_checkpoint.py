@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -16,7 +17,7 @@ from sklearn.exceptions import FitFailedWarning, NotFittedError
 from sklearn.model_selection import KFold
 from support import FITS, HILL_X, HOOKS, Hill, Recorded, bowl, hill_search, outcome
 
-from skgwo import GWOMinimizer, gwo_method, gwo_minimize
+from skgwo import GWOMinimizer, gwo_method, gwo_minimize, gwo_pareto
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
@@ -245,7 +246,7 @@ def test_a_full_disk_says_what_was_kept_and_can_be_resumed(path):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("strategy", ["auto", "gwo"])
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_the_samples_open_whole(version, kind, strategy, path):
     """The samples never change. Another strategy stands in for a later release's."""
     shutil.copy(Path(__file__).parent / "samples" / f"v{version}-{kind}.skgwo", path)
@@ -261,20 +262,35 @@ def test_the_samples_open_whole(version, kind, strategy, path):
     assert len(FITS) == 1  # the check for stale results
 
 
-def test_the_sample_of_a_timed_booster_keeps_its_rows_and_their_sizes(path, clock):
-    shutil.copy(Path(__file__).parent / "samples" / "v3-booster.skgwo", path)
+def test_the_sample_with_costs_keeps_them(path):
+    shutil.copy(Path(__file__).parent / "samples" / "v4-front.skgwo", path)
+    sizes = re.findall(r'"model_size":(\d+)', path.read_text())
+    results = long_runs.front_search(checkpoint=path, refit=False).fit(long_runs.X, long_runs.y)
+    assert 2 * results.cv_results_["mean_model_size"].sum() == sum(map(int, sizes))
+
+
+def test_the_sample_of_several_objectives_gives_its_front(path):
+    shutil.copy(Path(__file__).parent / "samples" / "v4-pareto.skgwo", path)
+    result = gwo_pareto(long_runs.two_bowls, [(-5, 5)] * 2, maxfev=30, checkpoint=path)
+    assert (result.nfev, len(FITS)) == (30, 1)  # the check for stale results
+    assert json.dumps(result.fun[0].tolist(), separators=",:") in path.read_text()
+
+
+@pytest.mark.parametrize("version", [3, 4])
+def test_the_sample_of_a_timed_booster_keeps_its_rows_and_their_sizes(version, path, clock):
+    shutil.copy(Path(__file__).parent / "samples" / f"v{version}-booster.skgwo", path)
     stored = [json.loads(line[9:]) for line in path.read_text().splitlines()[1:]]
     sizes = [record.get("size", 1280) for record in stored if "candidates" in record]
     search = long_runs.booster_search(checkpoint=path, callback=lambda _: True)
     results = search.fit(long_runs.MANY_X, long_runs.MANY_Y).cv_results_
     assert results["n_resources"][: len(sizes)].tolist() == sizes
-    assert min(sizes) < 1280
+    assert (min(sizes) < 1280) == (version == 3)  # since then, the slow step is shared
     for record in (record for record in stored if "fit" in record):
         score = results[f"split{record['fold']}_test_score"][record["row"]]
         assert score == record["fit"]["test_scores"]
 
 
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_the_sample_with_an_ensemble_needs_only_its_refits(version, path):
     shutil.copy(Path(__file__).parent / "samples" / f"v{version}-ensemble.skgwo", path)
     search = long_runs.ensemble_search(checkpoint=path).fit(long_runs.X, long_runs.y)

@@ -6,14 +6,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from long_runs import X, y
+from long_runs import X, two_bowls, y
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 from sklearn.base import clone
 from sklearn.linear_model import Ridge
 from support import bowl
 
+from skgwo import plot
+
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+since_0_3 = pytest.mark.parametrize("release", ["0.3.0", "0.4.0"])
 
 
 def load(name, release="0.1.0"):
@@ -55,7 +59,7 @@ TWO_CLASSES = np.where(y > 0, "high", "low")
         ),
     ],
 )
-@pytest.mark.parametrize("release", ["0.2.0", "0.3.0"])
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0", "0.4.0"])
 def test_a_search_with_an_ensemble_averages_the_same_members(release, kind, target, vote):
     search = load(f"ensemble-{kind}", release)
     weights, tried = search.cv_results_["ensemble_weight"], search.cv_results_["params"]
@@ -75,16 +79,18 @@ def test_a_search_with_an_ensemble_averages_the_same_members(release, kind, targ
     assert search.fit(X, target).score(X, target) > 0.6
 
 
-def test_a_search_in_a_built_in_space_predicts_and_sums_itself_up():
-    search = load("search-built-in", "0.3.0")
+@since_0_3
+def test_a_search_in_a_built_in_space_predicts_and_sums_itself_up(release):
+    search = load("search-built-in", release)
     assert_allclose(search.predict(X), Ridge(**search.best_params_).fit(X, y).predict(X))
     assert "Gain:" in search.summary()
     assert search.param_importances_ == {"alpha": 1.0}
     assert clone(search).fit(X, y).best_params_ == pytest.approx(search.best_params_)
 
 
-def test_a_selector_keeps_its_columns_and_sums_itself_up():
-    selector = load("selector", "0.3.0")
+@since_0_3
+def test_a_selector_keeps_its_columns_and_sums_itself_up(release):
+    selector = load("selector", release)
     assert_array_equal(
         selector.transform(X), X[:, list(selector.history_["features"][selector.best_index_])]
     )
@@ -93,14 +99,37 @@ def test_a_selector_keeps_its_columns_and_sums_itself_up():
 
 
 @pytest.mark.parametrize("name", ["adaptive", "guided"])
-def test_a_minimizer_of_this_release_goes_on(name):
-    opt = load(f"minimizer-{name}", "0.3.0")
+@since_0_3
+def test_a_minimizer_keeps_its_history_and_goes_on(name, release):
+    opt = load(f"minimizer-{name}", release)
     before = opt.result
     opt.tell(bowl(opt.asked_when_stored.T))
     while not opt.done:
         opt.tell(bowl(opt.ask().T))
     assert opt.result.fun < min(before.fun, 0.05)
     assert np.array_equal(opt.result.history[: len(before.history)], before.history)
+
+
+def test_a_search_with_a_front_and_a_limit_tells_of_both():
+    search = load("search-front", "0.4.0")
+    assert search.cv_results_["on_front"][search.best_index_]
+    assert "model_size must be at most 2.5 kB" in search.summary()
+    assert len(plot.front(search, ax=Figure().subplots()).lines) == 1  # the limit
+
+
+@pytest.mark.parametrize("name", ["adaptive", "guided", "mogwo"])
+def test_a_minimizer_of_several_objectives_goes_on(name):
+    opt = load(f"pareto-{name}", "0.4.0")
+    before = opt.result
+    while not opt.done:
+        opt.tell([two_bowls(x) for x in opt.ask()])
+    assert opt.result.nfev > before.nfev
+    assert opt.result.fun.sum(axis=1).min() <= before.fun.sum(axis=1).min()
+
+
+def test_a_minimizer_with_an_equality_goes_on_along_it():
+    opt = load("minimizer-equality", "0.4.0")
+    assert opt.minimize(bowl, polish=False).x.sum() == pytest.approx(1)
 
 
 def test_a_selector_that_was_fitted_on_a_frame_with_gaps_keeps_frames():

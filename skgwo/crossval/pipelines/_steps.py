@@ -87,6 +87,13 @@ def is_plain(model: Any) -> bool:
     return not (model.memory or model.verbose or getattr(model, "transform_input", None))
 
 
+def final_step(model: Any) -> Any:
+    """Return the model at the end of a pipeline, or the model itself."""
+    while hasattr(model, "steps"):
+        model = model.steps[-1][1]
+    return model
+
+
 def slots_of(pipeline: Any, prefix: str = "") -> list[Slot]:
     """Return the places of the steps in order, with those of plain inner pipelines spelt out."""
     slots = []

@@ -20,6 +20,7 @@ from skgwo.crossval import (
     Scale,
     SearchOptions,
     as_indices,
+    final_step,
 )
 from skgwo.model_selection._demands import default_metric
 from skgwo.model_selection._metric import SteeringMetric
@@ -30,7 +31,7 @@ from skgwo.model_selection.ensemble._choice import MemberSelection
 from skgwo.model_selection.ensemble._held_out import HeldOutPredictor
 from skgwo.model_selection.ensemble._refit import refit_members
 from skgwo.model_selection.ensemble._scorer import OutOfFoldScorer, try_metric
-from skgwo.model_selection.ensemble._votes import LABELS, MARGINS, PROBABILITIES, VALUES, final_step
+from skgwo.model_selection.ensemble._votes import LABELS, MARGINS, PROBABILITIES, VALUES
 from skgwo.model_selection.goals import Meter
 from skgwo.runs import Workers
 
@@ -139,19 +140,17 @@ class EnsembleBuilder:
         if selection and len(fitted) < len(counts):
             counts = selection.unless_no_better(Counter({p: counts[p] for p in fitted}))
 
-        def assembled(counts: Counter[int]) -> tuple[Any, Array]:
-            weights = {pool[place]: counts[place] / counts.total() for place in sorted(counts)}
-            names = {row: f"row_{rows.index(row)}" for row in weights}
-            ensemble = assembler.assemble(
-                {names[pool[place]]: fitted[place] for place in sorted(counts)},
-                list(weights.values()),
-                [names[row] for row in weights if self._has_own_rule(row)],
-                on_codes,
-            )
-            return ensemble, np.array([weights.get(row, 0.0) for row in rows])
-
-        built = assembled(counts)
-        return built if self._is_affordable(fitter, built[0]) else assembled(Counter([0]))
+        weights = {pool[place]: counts[place] / counts.total() for place in sorted(counts)}
+        names = {row: f"row_{rows.index(row)}" for row in weights}
+        ensemble = assembler.assemble(
+            {names[pool[place]]: fitted[place] for place in sorted(counts)},
+            list(weights.values()),
+            [names[row] for row in weights if self._has_own_rule(row)],
+            on_codes,
+        )
+        if not self._is_affordable(fitter, ensemble):  # even the wrapper has a cost
+            ensemble, weights = best_model, {best: 1.0}
+        return ensemble, np.array([weights.get(row, 0.0) for row in rows])
 
     def _is_affordable(self, fitter: Fitter, ensemble: Any) -> bool:
         goal = self._goal
@@ -271,7 +270,7 @@ class EnsembleBuilder:
             self._refuse("it requires y to be passed, but the target y is None", "Pass y")
         if np.shape(fitter.data.y)[1:] not in ((), (1,)):
             self._refuse("y has several columns", "Search for each target by itself")
-        if self._options.scoring is None and default_metric(final) is None:
+        if self._options.scoring is None and default_metric(fitter.estimator) is None:
             self._refuse(
                 f"{type(final).__name__} has a score of its own", "Name a metric in scoring"
             )

@@ -12,18 +12,13 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from skgwo._shared import Array
+from skgwo.crossval import final_step
 from skgwo.model_selection._stand_ins import as_margins
 
 # What is averaged: a regressor's values, probabilities, one vote for the predicted class, or a
 # decision function that is squashed to sum to 1. Checkpoints and pickles store these words.
 VALUES, PROBABILITIES, LABELS, MARGINS = "values", "probabilities", "labels", "margins"
 _WITH_THRESHOLD = (FixedThresholdClassifier, TunedThresholdClassifierCV)
-
-
-def final_step(model: Any) -> Any:
-    while hasattr(model, "steps"):
-        model = model.steps[-1][1]
-    return model
 
 
 def kind_of(model: Any, fallback: str) -> str:

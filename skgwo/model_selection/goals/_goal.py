@@ -9,7 +9,7 @@ import numpy as np
 
 from skgwo._shared import Array
 from skgwo.core import is_on_front, violation_of
-from skgwo.crossval import CandidateRecord, FitResult, Goal, Results, RowState
+from skgwo.crossval import CandidateRecord, Goal, Results, RowState
 from skgwo.model_selection.goals._costs import PREDICT_TIME
 
 # Timing a model twice gives results about this far apart, which is no reason to fit another.
@@ -50,9 +50,11 @@ class TuningGoal(Goal):
     front: tuple[str, ...]
     limits: tuple[Limit, ...]
     costs: tuple[str, ...]
-    #: How many times more a refit has been seen to cost than its folds' models, where that matters.
-    growth: dict[str, float] = field(default_factory=dict)
+    #: What the latest refit costs, and the rows that have been refitted.
     of_refit: dict[str, float] = field(default_factory=dict)
+    _refitted: set[CandidateRecord] = field(default_factory=set)
+    #: How many times more a row's refit costs than its folds' models, where that decides a limit.
+    _growth: dict[tuple[CandidateRecord, str], float] = field(default_factory=dict)
 
     @property
     def n_objectives(self) -> int:
@@ -68,17 +70,20 @@ class TuningGoal(Goal):
 
     @property
     def limited_metrics(self) -> list[str]:
-        return list({limit.name: 0 for limit in self.limits if limit.name not in self.costs})
+        return sorted({limit.name for limit in self.limits}.difference(self.costs))
+
+    @property
+    def caps_a_cost(self) -> bool:
+        return any(limit.is_upper and limit.name in self.costs for limit in self.limits)
 
     def by_fold(self, row: CandidateRecord) -> Array:
         outcomes = np.full((len(row.scores), self.n_outcomes), np.nan)
-        for fold, fit in row.fits.items():
-            outcomes[fold] = self._outcomes([fit], row.scores[fold])
+        for fold in row.fits:
+            outcomes[fold] = self._outcomes(row, [fold])
         return outcomes
 
     def outcomes(self, row: CandidateRecord) -> Array:
-        folds = sorted(row.fits)  # the order of a sum must not depend on the workers
-        return self._outcomes([row.fits[k] for k in folds], row.scores[folds].mean())
+        return self._outcomes(row, sorted(row.fits))
 
     def is_within(self, row: CandidateRecord) -> bool:
         return row.state is RowState.SCORED and not self.violation(row)
@@ -90,25 +95,38 @@ class TuningGoal(Goal):
 
     def can_afford(self, rows: Iterable[CandidateRecord]) -> bool:
         """Tell whether the models of some rows together are within the limits on costs."""
-        fits = [list(row.fits.values()) for row in rows]
-        return self.allows(
-            {n: sum(self._mean(n, each) for each in fits) * self._growth(n) for n in self.costs}
-        )
+        rows = list(rows)
+        return self.allows({n: sum(self._mean(n, row) for row in rows) for n in self.costs})
 
     def allows(self, values: Mapping[str, float]) -> bool:
         """Tell whether the limits on these outcomes hold."""
         return all(lim.holds_for(values[lim.name]) for lim in self.limits if lim.name in values)
 
-    def accepts_refit(self, row: CandidateRecord, costs: dict[str, float]) -> bool:
-        """Take in what a row's refit costs. If that is too much, expect the like of every row."""
-        self.of_refit, is_accepted = costs, True
-        for limit in self.limits if self.is_within(row) else ():
-            noise = _TIMING_NOISE if limit.name == PREDICT_TIME else 1.0
-            cost = costs.get(limit.name)
-            if cost and not limit.holds_for(cost) and not limit.holds_for(cost / noise):
-                self.growth[limit.name] = cost / self._mean(limit.name, list(row.fits.values()))
-                is_accepted = False
-        return is_accepted
+    def learn_from_refit(
+        self, row: CandidateRecord, costs: dict[str, float], rows: list[CandidateRecord]
+    ) -> bool:
+        """Take in what a row's refit costs. Tell whether that changes which rows are within."""
+        self.of_refit = costs
+        noise = {name: _TIMING_NOISE if name == PREDICT_TIME else 1.0 for name in costs}
+        at_best = {name: cost / noise[name] for name, cost in costs.items()}
+        is_within = self.allows(costs) or self.allows(at_best)
+        expected = {
+            name: self._mean(name, row) * self._growth.get((row, name), 1) for name in costs
+        }
+        is_news = row not in self._refitted and is_within != self.allows(expected)
+        self._refitted.add(row)
+        if is_news and row.state is RowState.SCORED:
+            for name, cost in costs.items():
+                self._growth[row, name] = growth = cost / self._mean(name, row)
+                if not self.allows({name: cost}):
+                    self._expect_growth(name, growth, [r for r in rows if _are_alike(r, row)])
+        return is_news
+
+    def _expect_growth(self, name: str, growth: float, rows: list[CandidateRecord]) -> None:
+        """Spare these rows a refit if they would fail too. The cheapest still gets its chance."""
+        rows = [row for row in rows if row.state is RowState.SCORED and row not in self._refitted]
+        for row in sorted(rows, key=lambda row: self._mean(name, row))[1:]:
+            self._growth[row, name] = max(growth, self._growth.get((row, name), 1.0))
 
     def violations(self, found: Results) -> Array:
         scored = (row.state is RowState.SCORED for row in found.rows)
@@ -119,27 +137,30 @@ class TuningGoal(Goal):
         """Return the goal's columns of ``cv_results_``."""
         rows, violations = found.rows, self.violations(found)
         columns: dict[str, Any] = {
-            f"mean_{name}": np.array([self._mean(name, list(row.fits.values())) for row in rows])
-            for name in self.costs
+            f"mean_{name}": np.array([self._mean(name, row) for row in rows]) for name in self.costs
         }
         if self.limits:
             columns["within_limits"] = violations == 0
         if self.front:
             places = np.flatnonzero(violations == 0)
-            objectives = [self.outcomes(rows[place])[: len(self.front)] for place in places]
-            objectives_ = np.reshape(objectives, (-1, len(self.front)))
-            is_finite = np.isfinite(objectives_).all(axis=1)
-            front = places[is_finite][is_on_front(objectives_[is_finite])]
+            outcomes = np.reshape([self.outcomes(rows[k]) for k in places], (-1, self.n_outcomes))
+            is_finite = np.isfinite(outcomes).all(axis=1)
+            front = places[is_finite][is_on_front(outcomes[is_finite, : self.n_objectives])]
             columns["on_front"] = np.isin(np.arange(len(rows)), front)
         return columns
 
     def violation(self, row: CandidateRecord) -> float:
         return float(violation_of(self.outcomes(row)[self.n_objectives :]))
 
-    def _outcomes(self, fits: list[FitResult], score: float) -> Array:
-        objectives = [self._loss(name, self._mean(name, fits)) for name in self.front] or [-score]
-        margins = [self._margin(limit, self._mean(limit.name, fits)) for limit in self.limits]
-        return np.array([*objectives, *margins])
+    def _outcomes(self, row: CandidateRecord, folds: list[int]) -> Array:
+        objectives = [self._loss(name, self._mean(name, row, folds)) for name in self.front]
+        margins = [
+            self._margin(
+                end, self._mean(end.name, row, folds) * self._growth.get((row, end.name), 1)
+            )
+            for end in self.limits
+        ]
+        return np.array([*(objectives or [-row.scores[folds].mean()]), *margins])
 
     def _loss(self, name: str, value: float) -> float:
         """Costs span orders of magnitude, so they are compared by ratio."""
@@ -148,18 +169,26 @@ class TuningGoal(Goal):
     def _margin(self, limit: Limit, value: float) -> float:
         """Return how far a value is beyond a limit, relative to that; negative if it is within."""
         if limit.name in self.costs:
-            above = self._loss(limit.name, value * self._growth(limit.name) / limit.value)
+            above = self._loss(limit.name, value / limit.value)
         else:
             above = (value - limit.value) / (abs(limit.value) or 1.0)
         return above if limit.is_upper else -above
 
-    def _growth(self, name: str) -> float:
-        return self.growth.get(name, 1.0)
-
-    def _mean(self, name: str, fits: list[FitResult]) -> float:
+    def _mean(self, name: str, row: CandidateRecord, folds: list[int] | None = None) -> float:
+        # In the folds' order, since a sum must not depend on which worker came back first.
+        fits = [row.fits[fold] for fold in folds or sorted(row.fits)]
         if name in self.costs:
             values = [fit.costs.get(name, math.nan) for fit in fits]
         else:
             scores = (fit.test_scores for fit in fits)
             values = [each[name] if isinstance(each, dict) else each for each in scores]
         return float(np.mean(values)) if values else math.nan
+
+
+def _are_alike(first: CandidateRecord, second: CandidateRecord) -> bool:
+    """Tell whether two rows set the same parameters of the same kinds of model."""
+    ours, theirs = (
+        {name: hasattr(value, "fit") and type(value) for name, value in row.candidate.items()}
+        for row in (first, second)
+    )
+    return ours == theirs

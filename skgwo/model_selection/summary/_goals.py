@@ -33,7 +33,8 @@ def none_within_text(goal: GoalFacts, table: Candidates, nearest: int) -> str:
         if not limit.holds_for(value := _value(goal, table, limit.name, nearest))
     ]
     figures = f"has {', and '.join(broken)}" if broken else "would outgrow them in the refit"
-    return f"The nearest, row {nearest}, {figures}. Loosen the limits, or widen the space."
+    advice = "Loosen the limits, search for longer, or widen the space."
+    return f"The nearest, row {nearest}, {figures}. {advice}"
 
 
 def amount(goal: GoalFacts, name: str, value: float) -> str:
@@ -57,7 +58,8 @@ def _limits_text(goal: GoalFacts, table: Candidates, best: int) -> str:
     if not within[best]:
         return f"no candidate is within them. {none_within_text(goal, table, best)}"
     rivals = table.complete & (table.sizes == table.sizes[best])
-    better = np.flatnonzero(rivals & (table.means > table.means[best])).tolist()
+    top = table.means[within & rivals].max()
+    better = np.flatnonzero(rivals & (table.means > top)).tolist()
     sentences = []
     for limit in goal.limits:
         value = amount(goal, limit.name, _value(goal, table, limit.name, best))
@@ -68,8 +70,9 @@ def _limits_text(goal: GoalFacts, table: Candidates, best: int) -> str:
         if barred:
             row = max(barred, key=table.means.__getitem__)
             value = amount(goal, limit.name, _value(goal, table, limit.name, row))
-            gain = table.means[row] - table.means[best]
-            text += f" That limit binds: row {row} scores {gain:.2g} more, with {value}."
+            gain = table.means[row] - top
+            text += f" That limit binds: row {row} scores {gain:.2g} more than any within,"
+            text += f" with {value}."
         else:
             text += " No better row breaks that limit."
         sentences.append(text)
@@ -78,7 +81,10 @@ def _limits_text(goal: GoalFacts, table: Candidates, best: int) -> str:
 
 def _front_lines(goal: GoalFacts, table: Candidates, best: int) -> Iterator[tuple[str, str]]:
     front = np.flatnonzero(table.columns["on_front"])
-    others = [row for row in front[np.argsort(-table.means[front], kind="stable")] if row != best]
+    distinct: dict[tuple[float, ...], int] = {}
+    for row in [best, *front[np.argsort(-table.means[front], kind="stable")].tolist()]:
+        distinct.setdefault(tuple(_value(goal, table, name, row) for name in goal.front), row)
+    others = list(distinct.values())[1:]
     ours = ", ".join(f"{n} {amount(goal, n, _value(goal, table, n, best))}" for n in goal.front)
     yield "Front", f"{len(front)} of the rows, in cv_results_['on_front']. The best has {ours}."
     for place in np.unique(np.linspace(0, len(others) - 1, min(len(others), _MOST_ROWS)).round()):

@@ -4,7 +4,6 @@ from functools import cache
 from types import ModuleType
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from skgwo._shared import Array
 from skgwo.core import FrontWolves
@@ -63,17 +62,14 @@ def survivors(wolves: FrontWolves, n: int) -> tuple[Array, Array]:
 
 def thinned(values: Array, n: int) -> Array:
     """Return the rows of ``n`` evenly spread points of a front, with its ends among them."""
-    unit, rows = normalized(values), np.arange(len(values))
-    is_end = np.isin(rows, [*values.argmin(axis=0), *values.argmax(axis=0)])
-    while len(rows) > n:
-        gaps, near = KDTree(unit[rows]).query(unit[rows], k=3)
-        crowding = np.where(is_end[rows], np.inf, gaps[:, 1] + gaps[:, 2] / 2)
-        order = crowding.argsort(kind="stable")
-        places = order.argsort()
-        goes_first = places <= places[near].min(axis=1)  # so that no two neighbours go at once
-        order = order[: len(rows) - n]
-        rows = np.delete(rows, order[goes_first[order]])
-    return rows
+    columns = np.ascontiguousarray(normalized(values).T)
+    ends = np.unique([values.argmin(axis=0), values.argmax(axis=0)])
+    gaps, rows = np.full(len(values), np.inf), []
+    for place in range(n):  # each further point is the one farthest from those that are kept
+        rows.append(ends[place] if place < len(ends) else gaps.argmax())
+        offsets = columns - columns[:, rows[-1], None]
+        np.minimum(gaps, np.einsum("ij,ij->j", offsets, offsets), out=gaps)
+    return np.sort(rows)
 
 
 def normalized(values: Array) -> Array:
