@@ -36,9 +36,10 @@ save(plot.convergence(theirs, label="RandomizedSearchCV", ax=ax), "convergence")
 save(plot.parameters(ours)[0], "parameters")
 save(plot.importances(ours), "importances")
 
-goal = {"steer_by": ["score", "model_size"], "limits": {"model_size": (None, 60_000)}}
+goal = {"steer_by": ["score", "model_size"], "limits": {"model_size": (None, 40_000)}}
 booster = GradientBoostingRegressor(random_state=0)
-search = GWOSearchCV(booster, n_iter=24, cv=2, random_state=0, **goal).fit(X, y)
+sizes = {"n_estimators": range(5, 100), "max_depth": range(1, 5), "learning_rate": [0.1, 0.3]}
+search = GWOSearchCV(booster, sizes, n_iter=24, cv=2, random_state=0, **goal).fit(X, y)
 save(plot.front(search), "front_of_search")
 
 selector = GWOFeatureSelector(SVR(C=30), n_iter=60, cv=3, random_state=0).fit(X, y)

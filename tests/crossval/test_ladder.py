@@ -62,7 +62,7 @@ def standings_of(**scores_by_size):
                 continue
             for fold, value in enumerate(score if isinstance(score, tuple) else (score, score)):
                 store.set_fit(row, fold, FitResult(test_scores=value))
-    return Standings(store, SPACE.identify({"a": 0}))
+    return Standings(store, SPACE.identify({"a": 0}), lambda row: (0.0, -row.scores.mean()))
 
 
 @pytest.mark.parametrize(

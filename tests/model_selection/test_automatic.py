@@ -320,7 +320,8 @@ def test_folds_are_given_up_until_a_few_candidates_can_be_compared(clock):
 def test_a_booster_gets_a_larger_sample_than_another_model_of_its_cost(clock):
     def first_size(model):
         slow = FunctionTransformer(lambda X: setattr(clock, "now", clock.now + len(X)) or X)
-        search = search_of(make_pipeline(slow, model), n_iter=None, max_time=150_000, cv=2)
+        unshared = make_pipeline(slow, model, verbose=True)
+        search = search_of(unshared, n_iter=None, max_time=150_000, cv=2)
         search.set_params(callback=lambda _: True, refit=False)
         return search.fit(*make_friedman1(8000, 5, random_state=0)).cv_results_["n_resources"][0]
 

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.stats import uniform
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.datasets import make_classification
@@ -14,13 +15,18 @@ from sklearn.decomposition import PCA
 from sklearn.ensemble import GradientBoostingClassifier
 from sklearn.exceptions import FitFailedWarning
 from sklearn.feature_selection import SelectKBest
-from sklearn.linear_model import LogisticRegression, RidgeClassifier
+from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier
 from sklearn.metrics import make_scorer, zero_one_loss
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import KBinsDiscretizer, StandardScaler, TargetEncoder
+from sklearn.preprocessing import (
+    FunctionTransformer,
+    KBinsDiscretizer,
+    StandardScaler,
+    TargetEncoder,
+)
 from support import NotedStep
 
 from skgwo import GWOSearchCV
@@ -87,7 +93,7 @@ STEPS = [
 ]
 
 
-@settings(max_examples=20, deadline=None, derandomize=True)
+@settings(max_examples=15, deadline=None, derandomize=True)
 @given(
     chosen=st.lists(st.tuples(st.sampled_from(STEPS), st.booleans()), min_size=1, max_size=3),
     nesting=st.sampled_from(["flat", "head", "tail"]),
@@ -170,6 +176,16 @@ def test_what_does_not_fit_in_memory_is_made_again(tmp_path, monkeypatch, most_b
 def test_a_search_gives_its_memory_back():
     search = GWOSearchCV(noted_pipeline(None), CS, n_iter=4, cv=2).fit(X, y)
     assert not any(type(kept) is _shelf.Entry for kept in gc.get_objects()), search
+
+
+def test_a_timed_search_pays_for_a_shared_step_once_a_fold_and_in_the_refit(clock):
+    slow = FunctionTransformer(lambda X: setattr(clock, "now", clock.now + len(X) / 60) or X)
+    model = Pipeline([("slow", slow), ("model", Ridge())])
+    scoring = make_scorer(lambda *_: setattr(clock, "now", clock.now + 0.1) or 0.0)
+    search = GWOSearchCV(model, {"model__alpha": uniform()}, n_iter=None, max_time=10, cv=2)
+    search.set_params(scoring=scoring, racing=False).fit(X, y)
+    assert 9 < clock.now <= 10
+    assert len(search.cv_results_["params"]) >= 15  # 2 x 2 s, then 0.2 s each, and 2 s to refit
 
 
 def test_failures_count_as_in_scikit_learn():

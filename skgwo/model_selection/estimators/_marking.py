@@ -7,9 +7,9 @@ import numpy as np
 from scipy.stats import loguniform
 
 from skgwo.crossval import Trainer
-from skgwo.model_selection.estimators._adapter import RoundsAdapter, log_integers
+from skgwo.model_selection.estimators._adapter import RoundsAdapter
 from skgwo.model_selection.estimators._nesting import Located, locate
-from skgwo.model_selection.estimators._rounds import MOST_IN_A_RANGE, MOST_TREES, USUAL_COUNT
+from skgwo.model_selection.estimators._rounds import USUAL_COUNT, every_count
 from skgwo.model_selection.space import Automatic, Choice, make_axis
 
 
@@ -52,8 +52,7 @@ def with_ranges(
         _, prefix, adapter, *_ = locate(Trainer().unfitted(estimator, swap))
         if isinstance(adapter, RoundsAdapter):
             count, rate = _names(adapter, prefix, branch)
-            most = MOST_IN_A_RANGE if adapter.stops_early else MOST_TREES
-            ranges |= {count: log_integers(3, most, own=USUAL_COUNT), rate: loguniform(0.01, 1)}
+            ranges |= {count: every_count(adapter), rate: loguniform(0.01, 1)}
     return {**branch, **{name: ranges[name] for name in named}}
 
 

@@ -10,12 +10,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from skgwo.crossval import CandidateRecord, FitResult, RefitTime, Scale
-from skgwo.model_selection.estimators._adapter import RoundsAdapter
+from skgwo.model_selection.estimators._adapter import RoundsAdapter, log_integers
 
 # A search uses the usual rate. A refit's lies between the other two, by the time that it has.
 QUICK_RATE, _SLOWEST_RATE, _QUICKEST_RATE = 0.1, 0.01, 0.2
 # Beyond these, predicting gets slow for next to no gain.
-_MOST_ROUNDS, MOST_TREES = 2000, 500
+_MOST_ROUNDS, _MOST_TREES = 2000, 500
 # The top of a range of rounds, where no fit stops early.
 MOST_IN_A_RANGE = 1000
 # What an untuned model has.
@@ -35,6 +35,11 @@ _TRAINING_SHARE = 0.7
 # A refit gets this share of the time for a slower rate or more trees, and up to the second for the
 # rounds that it needs at the search's rate. Rough guesses.
 _REFIT_SHARE, _NEEDY_REFIT_SHARE = 0.4, 0.6
+
+
+def every_count(adapter: RoundsAdapter) -> list[int]:
+    """Return the rounds or trees to search among, where the smallest models are wanted too."""
+    return log_integers(3, MOST_IN_A_RANGE if adapter.stops_early else _MOST_TREES, USUAL_COUNT)
 
 
 class RoundsMade(NamedTuple):
@@ -100,7 +105,7 @@ class Rounds:
 
     @property
     def counts(self) -> Sequence[int]:
-        return self.allowed or range(1, 1 + (_MOST_ROUNDS if self.stops_early else MOST_TREES))
+        return self.allowed or range(1, 1 + (_MOST_ROUNDS if self.stops_early else _MOST_TREES))
 
     @property
     def trees_in_a_fold(self) -> int:
