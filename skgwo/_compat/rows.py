@@ -40,7 +40,7 @@ def safe_split(model: Any, X: Any, y: Any, rows: Any, train_rows: Any = None) ->
     if not get_tags(model).input_tags.pairwise:
         X = safe_indexing(X, rows)
     elif not hasattr(X, "shape"):
-        raise ValueError(
+        raise ValueError(  # this message and the next are scikit-learn's, which programs test for
             "Precomputed kernels or affinity matrices have to be passed as arrays or sparse "
             "matrices."
         )

@@ -115,26 +115,22 @@ def fit_context(fit: Method) -> Method:
 def report_failures(errors: list[str | None], error_score: object) -> None:
     """Warn of the fits that have an error, and raise if all have.
 
-    The words are scikit-learn's, which users filter by.
+    The key phrases are scikit-learn's, which users filter by.
     """
     counts = Counter(error for error in errors if error is not None)
     if not counts:
         return
-    details = "Below are more details about the failures:\n" + "\n".join(
+    details = "With error_score='raise', the first failure is raised.\n" + "\n".join(
         f"{'-' * 80}\n{n} fits failed with the following error:\n{error}"
         for error, n in counts.items()
     )
     if counts.total() == len(errors):
-        raise ValueError(
-            f"\nAll the {len(errors)} fits failed.\n"
-            "It is very likely that your model is misconfigured.\n"
-            f"You can try to debug the error by setting error_score='raise'.\n\n{details}"
-        )
+        advice = "Check whether your model is misconfigured."
+        raise ValueError(f"\nAll the {len(errors)} fits failed. {advice} {details}")
     warnings.warn(
         f"\n{counts.total()} fits failed out of a total of {len(errors)}.\n"
         "The score on these train-test partitions for these parameters will be set to "
-        f"{error_score}.\nIf these failures are not expected, you can try to debug them by "
-        f"setting error_score='raise'.\n\n{details}",
+        f"{error_score}.\n{details}",
         FitFailedWarning,
         stacklevel=2,
     )

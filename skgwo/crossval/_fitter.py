@@ -131,6 +131,7 @@ class Fitter:
                 model, trained = ready.finished(model), time.time()
                 fit = FitResult(test_scores=math.nan, shared=ready.times, notes=notes)
                 fit.test_scores, fit.status = self._score(model, task, ready.test, test_rows)
+                # As if nothing were shared, and the test rows were transformed while scoring.
                 fit.fit_time = trained - began + ready.times.saved - ready.transform_time
                 fit.score_time = time.time() - trained + ready.transform_time
                 if self.return_train_score:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -26,6 +26,7 @@ from skgwo.crossval import (
     SearchProblem,
     Sharing,
 )
+from skgwo.model_selection._dicts import Dicts
 from skgwo.model_selection._facts import SearchFacts
 from skgwo.model_selection._metric import SteeringMetric
 from skgwo.model_selection._options import TuningOptions
@@ -36,14 +37,11 @@ from skgwo.model_selection.estimators import (
     SETTING_ERRORS,
     KnownModel,
     RoundsTrainer,
-    mark_automatic,
     space_from_json,
     space_to_json,
-    with_ranges,
 )
 from skgwo.model_selection.goals import Meter, TuningGoal
 from skgwo.model_selection.space import (
-    Automatic,
     ConstrainedSpace,
     SearchSpace,
     check_names,
@@ -74,23 +72,23 @@ class TuningProblem(SearchProblem):
         self._tuning, self._metric, self._options = tuning, metric, options
         self.goal = goal = metric.goal
         self.takes_samples = not goal  # a sample's model has other costs, and another recall
-        demands, self._data = metric.demands(fitter.scorer), fitter.data
+        demands = metric.demands(fitter.scorer)
         self._known = KnownModel(fitter.estimator, fitter.data, demands)
         self._is_built_in = tuning.dicts is None
-        #: The space as it was given, or the built-in one.
-        self._dicts = [self._known.space()] if tuning.dicts is None else tuning.dicts
+        given = [self._known.space()] if tuning.dicts is None else tuning.dicts
+        # A constraint must see each count before the fit, and branches could differ in theirs.
+        is_simple = len(given) == 1 and not tuning.constraint and not goal
+        self._dicts = Dicts(
+            given=given,
+            estimator=fitter.estimator,
+            fit_params=fitter.data.params,
+            searches_rounds=goal is not None,
+            finds_in_ranges=options.timed and is_simple,
+        )
         self._starts: Starts | None = None
         self._is_checked = False
-        found = {
-            name: axis
-            for branch in self._marked()
-            for name, axis in (branch.items() if isinstance(branch, Mapping) else ())
-            if isinstance(axis, Automatic)
-        }
-        given = (
-            v for branch in self._dicts if isinstance(branch, Mapping) for v in branch.values()
-        )
-        self._says_auto = self._is_built_in or any(isinstance(values, str) for values in given)
+        found = self._dicts.automatic
+        self._says_auto = self._is_built_in or self._dicts.says_auto
         self.chooses_folds = options.timed and options.cv is None and self._says_auto
         if found and self._known.stops_early:
             self.candidates_wanted = _BOOSTERS_WANTED
@@ -115,15 +113,16 @@ class TuningProblem(SearchProblem):
     @property
     def models(self) -> list[Any]:
         """The estimator, and those that the space can swap into it."""
-        lists = (v for given in self._dicts for v in given.values() if isinstance(v, list | tuple))
+        values = (v for given in self._dicts.given for v in given.values())
+        lists = (v for v in values if isinstance(v, list | tuple))
         swaps = (value for values in lists for value in values if hasattr(value, "fit"))
         return [self._known.estimator, *swaps]
 
     def plan(self, setup: dict[str, Any], rng: np.random.Generator) -> Plan:
         if self._is_built_in and "space" in setup:
-            self._dicts = [space_from_json(setup["space"])]
+            self._dicts = replace(self._dicts, given=[space_from_json(setup["space"])])
         n_iter, constraint = self._options.n_iter, self._tuning.constraint
-        arguments = self._marked(), n_iter, setup["seed"]
+        arguments = self._dicts.marked, n_iter, setup["seed"]
         space = ConstrainedSpace(*arguments, constraint) if constraint else SearchSpace(*arguments)
         for branch in space.branches:
             check_names(self._known.estimator, space, branch)
@@ -131,13 +130,13 @@ class TuningProblem(SearchProblem):
         if not self._is_checked:
             self._is_checked = True
             self._check_size(space)
-        stored = {"space": space_to_json(self._dicts[0])} if self._is_built_in else {}
+        stored = {"space": space_to_json(self._dicts.given[0])} if self._is_built_in else {}
         return Plan(space, first, stored)
 
     def read(
         self, journal: Journal, space: SearchSpace
     ) -> tuple[Iterable[dict[str, Any]], dict[str, Any] | None]:
-        return restate_candidates(journal, space, self._dicts)
+        return restate_candidates(journal, space, self._dicts.given)
 
     def fold_score(self, fit: FitResult) -> float:
         return self._metric.of(fit)
@@ -176,7 +175,7 @@ class TuningProblem(SearchProblem):
     def facts(self, found: Results) -> SearchFacts:
         searched = [
             {name: values for name, values in given.items() if not isinstance(values, str)}
-            for given in self._searched()
+            for given in self._dicts.searched
         ]
         own_key = self._starts and identity(self._starts.own)
         own_rows = [i for i, row in enumerate(found.rows) if row.key == own_key]
@@ -214,8 +213,8 @@ class TuningProblem(SearchProblem):
         self, space: SearchSpace, rng: np.random.Generator
     ) -> list[tuple[Any, Array]]:
         n_iter, starts = self._options.n_iter, []
-        if self._options.timed or self._says_auto or self._known.is_built_in(self._dicts):
-            self._starts = starts_in(space, self._dicts, self._known)
+        if self._options.timed or self._says_auto or self._known.is_built_in(self._dicts.given):
+            self._starts = starts_in(space, self._dicts.given, self._known)
             own, others = self._starts.own, self._starts.others
             self.baseline = self._small_model(space, others) or own
             # A counted search may have room for only one, which must then find what is "auto".
@@ -238,34 +237,8 @@ class TuningProblem(SearchProblem):
         """
         if not (self._options.timed and self.goal and self.goal.caps_a_cost and starts):
             return None
-        counts = {
-            name: values[len(values) // 5]
-            for given, searched in zip(self._dicts, self._searched(), strict=True)
-            for name, values in searched.items()
-            if isinstance(given.get(name), str) and isinstance(values, list) and name in starts[0]
-        }
+        counts = {name: n for name, n in self._dicts.few_rounds.items() if name in starts[0]}
         return starts[0] | counts if counts and space.accepts(starts[0] | counts) else None
-
-    def _marked(self) -> list[Any]:
-        """Return the dicts of the space, in which what is found by fitting is `Automatic`."""
-        # A constraint must see each count before the fit, and branches could differ in theirs.
-        take_ranges = self._options.timed and len(self._dicts) == 1
-        take_ranges &= not (self._tuning.constraint or self.goal)
-        return [
-            mark_automatic(self._known.estimator, branch, self._data.params, take_ranges)
-            if isinstance(branch, Mapping)
-            else branch
-            for branch in self._searched()
-        ]
-
-    def _searched(self) -> list[Any]:
-        """Return the dicts of the space. Under a goal, rounds and rate belong to the candidate."""
-        return [
-            with_ranges(self._known.estimator, branch, self._data.params)
-            if self.goal and isinstance(branch, Mapping)
-            else branch
-            for branch in self._dicts
-        ]
 
     def _check_size(self, space: SearchSpace) -> None:
         if (n_iter := self._options.n_iter) and space.size < n_iter and not self._is_built_in:
@@ -287,7 +260,7 @@ class TuningProblem(SearchProblem):
         may_stop = options.deadline.seconds < math.inf or options.patience or options.callback
         covers = n_iter == space.size and not options.racing and not may_stop
         is_short = n_iter <= 4 and space.n_branches == 1  # a random draw could miss a dict
-        values = (v for branch in self._dicts for v in branch.values())
+        values = (v for branch in self._dicts.given for v in branch.values())
         is_grid = not any(hasattr(v, "rvs") or is_random_variable(v) for v in values)
         if not (is_grid and (covers or is_short)):
             return []

@@ -401,12 +401,13 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
         self._facts = replace(self._facts, goal=goal.facts)
 
     def _warn_if_outside_limits(self) -> None:
-        goal, table = self._facts.goal, Candidates.of(self)
-        if goal and goal.limits and len(table.ranking):
-            nearest = int(getattr(self, "best_index_", table.ranking[0]))
-            if not self.cv_results_["within_limits"][nearest]:
-                text = none_within_text(goal, table, nearest)
-                warnings.warn(f"No candidate is within limits. {text}", stacklevel=4)
+        goal = self._facts.goal
+        if not (goal and goal.limits and len((table := Candidates.of(self)).ranking)):
+            return
+        nearest = int(getattr(self, "best_index_", table.ranking[0]))
+        if not table.within[nearest]:
+            text = none_within_text(goal, table, nearest)
+            warnings.warn(f"No candidate is within limits. {text}", stacklevel=4)
 
     def _refit(
         self, search: Search, problem: TuningProblem, found: Results, seconds: float | None = None

@@ -19,7 +19,7 @@ MOST_POINTS = 1000
 _DEFAULT_TOL, _LOOK_FACTOR = 1e-3, 1.3
 # The default budget for each dimension, and its limits.
 _EVALUATIONS, _FEWEST, _MOST = 3000, 20_000, 300_000
-# No run settles before it has spent this share of its budget, which goes on reaching the front.
+# No run settles before this share of its budget, by which the polish has had its turn.
 _EARLIEST = 0.35
 
 
@@ -83,9 +83,8 @@ class FrontSearch(Minimization):
     def result(self) -> OptimizeResult:
         result, reason = self.snapshot(), self.stop_reason()
         message = "The front has settled to within tol." if reason == "tol" else MESSAGES[reason]
-        success = reason not in (None, "callback", "fun") and (
-            reason == "tol" or not self._good_enough
-        )
+        missed_users_tol = self._good_enough and reason != "tol"
+        success = reason not in (None, "callback", "fun") and not missed_users_tol
         if not np.isfinite(result.fun).all():
             success, message = False, f"An objective was NaN or inf at every point. {message}"
         elif result.get("maxcv"):

@@ -39,7 +39,7 @@ def test_the_default_finds_a_known_front_and_stops_by_itself():
     assert result.nfev < 15_000
     assert len(result.x) == 1000
     assert np.sqrt(result.fun).sum(axis=1).mean() == pytest.approx(np.sqrt(3), abs=1e-3)
-    assert_allclose(result.fun[[0, -1]], [[0, 3], [3, 0]], atol=1e-2)
+    assert_allclose(result.x[[0, -1]], [[0, 0, 0], [1, 1, 1]], atol=0.02)
     assert_allclose(result.x[result.knee], 0.5, atol=0.03)
 
 

@@ -110,9 +110,7 @@ class TuningGoal(Goal):
         noise = {name: _TIMING_NOISE if name == PREDICT_TIME else 1.0 for name in costs}
         at_best = {name: cost / noise[name] for name, cost in costs.items()}
         is_within = self.allows(costs) or self.allows(at_best)
-        expected = {
-            name: self._mean(name, row) * self._growth.get((row, name), 1) for name in costs
-        }
+        expected = {name: self._expected(name, row) for name in costs}
         is_news = row not in self._refitted and is_within != self.allows(expected)
         self._refitted.add(row)
         if is_news and row.state is RowState.SCORED:
@@ -154,12 +152,7 @@ class TuningGoal(Goal):
 
     def _outcomes(self, row: CandidateRecord, folds: list[int]) -> Array:
         objectives = [self._loss(name, self._mean(name, row, folds)) for name in self.front]
-        margins = [
-            self._margin(
-                end, self._mean(end.name, row, folds) * self._growth.get((row, end.name), 1)
-            )
-            for end in self.limits
-        ]
+        margins = [self._margin(end, self._expected(end.name, row, folds)) for end in self.limits]
         return np.array([*(objectives or [-row.scores[folds].mean()]), *margins])
 
     def _loss(self, name: str, value: float) -> float:
@@ -173,6 +166,10 @@ class TuningGoal(Goal):
         else:
             above = (value - limit.value) / (abs(limit.value) or 1.0)
         return above if limit.is_upper else -above
+
+    def _expected(self, name: str, row: CandidateRecord, folds: list[int] | None = None) -> float:
+        """Return what the row's refit is taken to have."""
+        return self._mean(name, row, folds) * self._growth.get((row, name), 1.0)
 
     def _mean(self, name: str, row: CandidateRecord, folds: list[int] | None = None) -> float:
         # In the folds' order, since a sum must not depend on which worker came back first.
