@@ -56,6 +56,9 @@ from skgwo.runs import Journal
 # Small samples mislead a booster, so it gets more rows and fewer candidates than other models.
 # With 30, LightGBM in wide ranges lost to its untuned self on the largest of eight data sets.
 _BOOSTERS_WANTED = 12
+# A small model is far quicker than its rivals will be, so its time must not buy many folds. With
+# the usual number, a search within limits lost most of its gain on the largest of three data sets.
+_SMALL_MODELS_WANTED = 300
 
 
 class TuningProblem(SearchProblem):
@@ -219,7 +222,8 @@ class TuningProblem(SearchProblem):
             self.baseline = self._small_model(space, others) or own
             # A counted search may have room for only one, which must then find what is "auto".
             order = [own, *others] if self._options.timed else [*others[:1], own, *others[1:]]
-            order = order if self.baseline is own else [self.baseline, *order]
+            if self.baseline is not own:
+                order, self.candidates_wanted = [self.baseline, *order], _SMALL_MODELS_WANTED
             starts = [(candidate, space.point_of(candidate)) for candidate in order]
         given = self._tuning.initial_params or ([] if starts else self._unguided_sample(space, rng))
         entries = [completed(space, params, rng) for params in given]

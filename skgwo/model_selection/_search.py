@@ -150,7 +150,8 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
     ensemble_ : VotingClassifier or VotingRegressor
         Present if ``ensemble_size`` is above 1. Its members are named for their rows, as in
         "row_12", and ``cv_results_["ensemble_weight"]`` has every row's weight. Where
-        scikit-learn's classes cannot average the members, it is a classifier of our own.
+        scikit-learn's classes cannot average the members, it is a classifier of our own. Where
+        even one member in such a class would break ``limits``, it is ``best_estimator_``.
     best_params_ : dict
         The best row's ``params``, and the values that were found for "auto".
     best_index_ : int

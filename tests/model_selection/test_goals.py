@@ -11,6 +11,7 @@ from sklearn.cluster import DBSCAN
 from sklearn.datasets import make_classification, make_friedman1
 from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
 from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import make_scorer
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -132,6 +133,14 @@ def test_a_timed_search_that_caps_a_cost_begins_with_few_trees():
     options = {"n_iter": None, "max_time": 600, "cv": 2, "callback": lambda _: True}
     search = GWOSearchCV(RandomForestRegressor(), limits={"model_size": (None, 2e5)}, **options)
     assert search.fit(X, y).best_params_["n_estimators"] < 20
+
+
+def test_the_speed_of_those_few_trees_does_not_buy_many_folds(clock):
+    tick = make_scorer(lambda *_: setattr(clock, "now", clock.now + 1) or 0.0)
+    options = {"n_iter": None, "max_time": 200, "scoring": tick, "callback": lambda _: True}
+    model = GradientBoostingRegressor(max_depth=1)
+    search = GWOSearchCV(model, limits={"model_size": (None, 1e6)}, **options)
+    assert search.fit(*make_friedman1(8000, 5, random_state=0)).n_splits_ == 1
 
 
 @pytest.mark.parametrize("model", [GradientBoostingRegressor, RandomForestRegressor])

@@ -67,7 +67,7 @@ class Ladder:
         most = max(work / n_candidates, _NEARLY_FREE * min(costs.values()))
         size, n_folds = max(rung for rung in rungs if costs[rung] <= most)
         if size == self.fold_size:
-            plenty = int(work / (MANY_CANDIDATES * seconds(size)))
+            plenty = int(work / (max(MANY_CANDIDATES, n_candidates) * seconds(size)))
             n_folds = min(max(n_folds, plenty), folds[-1])
         return Rung(size, n_folds)
 
