@@ -14,7 +14,8 @@ from skgwo.operators.fronts._selection import normalized, survivors
 #: Gets the pack, the parents, and two mates for each; returns their offspring.
 Variation: TypeAlias = Callable[[Pack, Array, Array, Array], Array]
 
-# The numbers in this module are rough guesses, which mattered little on 24 standard problems.
+# The numbers in this module are rough guesses. Those that were varied on 24 standard problems
+# changed the share of targets reached by about 0.02.
 _FIRST_SIZE = 20
 # So many of a parent's nearest wolves are its neighbours, and mates come from them this often.
 _NEIGHBOURS, _NEIGHBOURLY = 8, 0.5
