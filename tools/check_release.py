@@ -53,10 +53,16 @@ def failed_tests(folder, arguments):
             yield f"{module}::{case.get('name')}", failure.get("message", "").partition("\n")[0]
 
 
-def read_excuses():
-    """Return the patterns of the excused tests. A line has one, and then the reason."""
-    lines = (TOOLS / "excused.txt").read_text("utf-8").splitlines()
-    return [line.split()[0] for line in lines if line and not line.startswith("#")]
+def read_excuses(release):
+    """Return the patterns of the tests that are excused in a release."""
+    patterns, applies = [], False
+    for line in (TOOLS / "excused.txt").read_text("utf-8").splitlines():
+        if line.startswith("["):
+            command = ["git", "merge-base", "--is-ancestor", release, line.strip("[]")]
+            applies = subprocess.run(command, cwd=TOOLS.parent).returncode == 0
+        elif applies and line and not line.startswith("#"):
+            patterns.append(line.split()[0])
+    return patterns
 
 
 def main(release, *arguments):
@@ -65,7 +71,7 @@ def main(release, *arguments):
         unpack_tests(release, folder)
         spare_private_imports(folder)
         failures = dict(failed_tests(folder, arguments))
-    excuses = read_excuses()
+    excuses = read_excuses(release)
     breaks = [test for test in failures if not any(fnmatch(test, e) for e in excuses)]
     for test in breaks:
         print(f"{test}: {failures[test][:150]}")

@@ -59,6 +59,7 @@ def test_the_search_finds_the_best_point_on_a_limit():
     assert ranks[results["within_limits"]].max() < ranks[~results["within_limits"]].min()
     assert "thrift must be at least -0.4" in said(search)
     assert "That limit binds" in said(search)
+    assert "<b>within_limits</b>" in search._repr_html_()
 
 
 def test_the_search_spreads_along_a_front():

@@ -26,13 +26,32 @@ def goal_lines(goal: GoalFacts | None, table: Candidates, best: int) -> Iterator
         yield "Refit", f"the refitted model has {' and '.join(costs)}."
 
 
+def goal_columns(goal: GoalFacts | None, table: Candidates, rows: list[int]) -> list[list[str]]:
+    """Return a notebook's further columns for some rows, each with its heading first."""
+    if goal is None:
+        return []
+    names = dict.fromkeys([*goal.front, *(limit.name for limit in goal.limits)])
+    columns = [
+        [name, *(amount(goal, name, _value(goal, table, name, row)) for row in rows)]
+        for name in names
+        if name != table.metric
+    ]
+    for mark in ("within_limits", "on_front"):
+        if mark in table.columns:
+            columns.append([mark, *("yes" if table.columns[mark][row] else "no" for row in rows)])
+    return columns
+
+
 def none_within_text(goal: GoalFacts, table: Candidates, nearest: int) -> str:
     broken = [
         f"{limit.name} {amount(goal, limit.name, value)}, not {_bound(goal, limit)}"
         for limit in goal.limits
         if not limit.holds_for(value := _value(goal, table, limit.name, nearest))
     ]
-    figures = f"has {', and '.join(broken)}" if broken else "would outgrow them in the refit"
+    figures = f"has {', and '.join(broken)}"
+    if not broken:
+        bounds = (f"{limit.name} {_bound(goal, limit)}" for limit in goal.limits)
+        figures = f"has {' and '.join(bounds)} in its folds, but not when it is refitted"
     advice = "Loosen the limits, search for longer, or widen the space."
     return f"The nearest, row {nearest}, {figures}. {advice}"
 

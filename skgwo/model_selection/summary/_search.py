@@ -12,7 +12,7 @@ from skgwo.model_selection.space._axes import identity
 from skgwo.model_selection.summary import _advice as advice
 from skgwo.model_selection.summary import _wording as words
 from skgwo.model_selection.summary._candidates import Candidates, facts_of
-from skgwo.model_selection.summary._goals import goal_lines
+from skgwo.model_selection.summary._goals import goal_columns, goal_lines
 from skgwo.model_selection.summary._importances import ScoreModel
 from skgwo.model_selection.summary._ranges import is_number
 from skgwo.model_selection.summary._report import Report, ShowsReport
@@ -90,7 +90,7 @@ def report_search(search: Any) -> Report:
         words.title_text(search),
         lines + [("Advice", tip) for tip in tips],
         "Leading candidates",
-        _leaders(model, best) if table.complete[best] else (),
+        _leaders(model, best, facts) if table.complete[best] else (),
         "Share of the score's variance",
         model.shares if model.has_clear_shares and len(model.varied) > 1 else {},
     )
@@ -239,7 +239,7 @@ def _importance_text(model: ScoreModel) -> str:
     return f"{text} ({model.caveat})." if model.caveat else f"{text}."
 
 
-def _leaders(model: ScoreModel, best: int) -> list[list[str]]:
+def _leaders(model: ScoreModel, best: int, facts: SearchFacts) -> list[list[str]]:
     """Return a table of the best rows of the largest size, and of an ensemble's members."""
     table, weights = model.candidates, model.candidates.columns.get("ensemble_weight")
     top = table.ranking[table.sizes[table.ranking] == table.sizes[best]][:_LEADERS]
@@ -253,6 +253,7 @@ def _leaders(model: ScoreModel, best: int) -> list[list[str]]:
     columns = [
         ["row", *map(str, rows)],
         [table.metric, *(words.mean_text(table.folds[row]) for row in rows)],
+        *goal_columns(facts.goal, table, rows),
     ]
     if weights is not None:
         columns.append(["weight", *(f"{weights[row] / weights.sum():.0%}" for row in rows)])
