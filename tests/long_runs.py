@@ -9,7 +9,7 @@ from sklearn.linear_model import Ridge
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
-from sklearn.tree import DecisionTreeRegressor
+from sklearn.svm import SVR
 from support import CLOCK, HILL_SPACE, HILL_X, Hill, NotedStep, bowl, hill_search, note_fit, outcome
 
 from skgwo import GWOFeatureSelector, GWOSearchCV, gwo_minimize
@@ -85,8 +85,8 @@ def booster_search(**options):
 
 def front_search(**options):
     """A search with a limit and a front, whose fits share a step."""
-    model = make_pipeline(NotedStep(), DecisionTreeRegressor(random_state=0))
-    space = {"decisiontreeregressor__min_samples_leaf": range(1, 13)}
+    model = make_pipeline(NotedStep(), SVR())
+    space = {"svr__epsilon": [0.1, 0.2, 0.4, 0.6, 0.8, 1.0, 1.2]}
     goal = {"steer_by": ["score", "model_size"], "limits": {"model_size": (None, 2500)}}
     return GWOSearchCV(model, space, **{"n_iter": 6, "cv": 2, "random_state": 0} | goal | options)
 

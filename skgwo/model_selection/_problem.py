@@ -274,10 +274,12 @@ class TuningProblem(SearchProblem):
 
 
 def _sharing_for(fitter: Fitter) -> Sharing:
+    has_routing = get_config()["enable_metadata_routing"]
     # A pipeline's own score method can route the scorer's metadata to its steps.
-    routes = get_config()["enable_metadata_routing"] and bool(fitter.score_params)
+    routes = has_routing and bool(fitter.score_params)
     return Sharing(
         needs_steps=routes or bool(fitter.meter) or not only_predicts(fitter.scorer),
         scores_train=fitter.return_train_score,
         rereads_test=scorers_by_name(fitter.scorer) is not None,
+        routes_to_fit=has_routing and bool(fitter.data.params),
     )

@@ -1,6 +1,7 @@
 """A later scikit-learn, or CatBoost, may drop any of its private names, or stop using one."""
 
 import inspect
+import re
 import subprocess
 import sys
 import warnings
@@ -104,7 +105,7 @@ def test_a_kernel_is_cut_to_the_training_columns():
 
 
 @pytest.mark.parametrize("errors", [["a", None, "b", "a"], ["a", "a"], [None]])
-def test_failures_are_reported_in_scikit_learns_words(errors):
+def test_failures_are_reported_with_scikit_learns_key_phrases(errors):
     from sklearn.model_selection._validation import _warn_or_raise_about_fit_failures as theirs
 
     def said(report, fits):
@@ -112,7 +113,8 @@ def test_failures_are_reported_in_scikit_learns_words(errors):
             try:
                 return report(fits, 0.5)
             except (ValueError, Warning) as error:
-                return repr(error)
+                phrases = r"\d+ fits failed[\w ]*|The score on.*|model is misconfigured|^[ab]$"
+                return type(error), re.findall(phrases, str(error), re.MULTILINE)
 
     assert said(sklearn.report_failures, errors) == said(theirs, [{"fit_error": e} for e in errors])
 

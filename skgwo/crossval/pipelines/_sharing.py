@@ -58,16 +58,22 @@ class Sharing:
     scores_train: bool
     #: Whether scoring reads the test rows more than once.
     rereads_test: bool
+    #: Whether metadata are routed to ``fit``, so that a pipeline may pass some through its steps.
+    routes_to_fit: bool
     shelf: Shelf = field(default_factory=Shelf)
 
     def prepare(self, model: Any, task: FitTask, cut_rows: CutRows) -> Preparation:
-        if is_plain(model) and isinstance(task.fold, int):
+        if is_plain(model) and isinstance(task.fold, int) and not self._transforms_metadata(model):
             slots = slots_of(model)
             keys = _keys_by_cut(slots, task)
             keys = {cut: key for cut, key in keys.items() if not self.shelf.has_refused(key)}
             if keys and hasattr(slots[-1].step, "fit"):
                 return _SharedPreparation(self, model, task, cut_rows, keys)
         return Preparation.plain(model, cut_rows)
+
+    def _transforms_metadata(self, pipeline: Any) -> bool:
+        settings = pipeline.get_params() if self.routes_to_fit else {}
+        return any(value for name, value in settings.items() if name.endswith("transform_input"))
 
 
 class _NotAssured(Exception):

@@ -84,7 +84,7 @@ def is_plain(model: Any) -> bool:
     is_imblearns = (kind.__module__, kind.__name__) == ("imblearn.pipeline", "Pipeline")
     if not (kind is Pipeline or is_imblearns) or not model.steps:
         return False
-    return not (model.memory or model.verbose or getattr(model, "transform_input", None))
+    return not (model.memory or model.verbose)
 
 
 def final_step(model: Any) -> Any:
