@@ -132,7 +132,7 @@ def test_no_row_is_refitted_more_than_twice_under_a_limit_with_two_ends(tmp_path
 
 def test_a_timed_search_that_caps_a_cost_begins_with_few_trees():
     options = {"n_iter": None, "max_time": 600, "cv": 2, "callback": lambda _: True}
-    search = GWOSearchCV(RandomForestRegressor(), limits={"model_size": (None, 2e5)}, **options)
+    search = GWOSearchCV(RandomForestRegressor(), limits={"model_size": (None, 1e6)}, **options)
     assert search.fit(X, y).best_params_["n_estimators"] < 20
 
 
