@@ -96,10 +96,7 @@ class GaussianProcess:
             best = min(best, mean[row])
         picks: list[int] = []
         for _ in range(count):
-            deviation = posterior.deviation
-            z = (best - mean) / deviation
-            gain = deviation * (z * special.ndtr(z) + np.exp(-z * z / 2) / math.sqrt(2 * math.pi))
-            gain = gain[:n_options] / prices
+            gain = expected_improvement(best, mean, posterior.deviation)[:n_options] / prices
             gain[picks] = -np.inf
             picks.append(int(gain.argmax()))
             posterior.assume(picks[-1])
@@ -135,6 +132,12 @@ class Posterior:
         update = prior - self._basis[:, pick] @ self._basis
         update /= math.sqrt(max(self.variance[pick], 0) + self._noise)
         self._basis, self.variance = np.vstack([self._basis, update]), self.variance - update**2
+
+
+def expected_improvement(best: Array | float, mean: Array, deviation: Array) -> Array:
+    """Return by how much normal values are expected to fall below ``best``."""
+    z = (best - mean) / deviation
+    return deviation * (z * special.ndtr(z) + np.exp(-z * z / 2) / math.sqrt(2 * math.pi))
 
 
 def _matern(a: Array, b: Array) -> tuple[Array, Array]:

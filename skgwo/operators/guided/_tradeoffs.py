@@ -10,7 +10,11 @@ from scipy import special
 from skgwo._shared import Array
 from skgwo.core import FrontStep, FrontWolves, Pack, Wolves, dominates, is_on_front, violation_of
 from skgwo.operators._threads import one_blas_thread
-from skgwo.operators.guided._gaussian_process import GaussianProcess, Posterior
+from skgwo.operators.guided._gaussian_process import (
+    GaussianProcess,
+    Posterior,
+    expected_improvement,
+)
 from skgwo.operators.guided._screening import Screen, affordable, away_from_failures
 
 # All of these are rough guesses.
@@ -165,8 +169,7 @@ def expected_gain(
     nodes = low + (strata + 0.5) / n_nodes * (reference[1:] - low)
     covers = (front[:, None, 1:] <= nodes).all(axis=2)
     ceilings = np.where(covers, front[:, :1], reference[0]).min(axis=0)
-    z = (ceilings - mean[:, :1]) / deviation[:, :1]
-    gain = deviation[:, :1] * (z * special.ndtr(z) + np.exp(-z * z / 2) / math.sqrt(2 * math.pi))
+    gain = expected_improvement(ceilings, mean[:, :1], deviation[:, :1])
     for j, column in enumerate(nodes.T, 1):
         gain *= special.ndtr((column - mean[:, [j]]) / deviation[:, [j]])
     return np.maximum(gain.mean(axis=1), 0.0)
