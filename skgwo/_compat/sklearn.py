@@ -3,7 +3,6 @@
 Users install whichever scikit-learn is newest, so no private name is imported outright.
 """
 
-import inspect
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -27,6 +26,8 @@ from skgwo._compat.rows import (
     safe_indexing,
     safe_split,
 )
+from skgwo._compat.scorers import takes_sample_weight
+from skgwo._compat.search_parts import SpareSearchParts
 
 if TYPE_CHECKING:
     from sklearn.model_selection._search import BaseSearchCV
@@ -44,6 +45,7 @@ except ImportError:  # before 1.9
 _ROUTES_TO_CALLBACKS = hasattr(CallbackSupportMixin, "_add_callback_routing")  # from 1.10
 
 __all__ = [
+    "SEARCH_CONSTRAINTS",
     "BaseSearchCV",
     "CallbackSupportMixin",
     "FitCallbacks",
@@ -68,10 +70,12 @@ __all__ = [
 
 _FIT_CONTEXT = "sklearn.base:_fit_context"
 _CHECKS = "sklearn.utils._param_validation"
+_SEARCH_CONSTRAINTS = "sklearn.model_selection:RandomizedSearchCV._parameter_constraints"
 _UNCHECKED_VALUES = "some arguments are checked only for their type"
 #: The private names that nothing public can replace, and what happens without each.
 LOSSES = {
     _FIT_CONTEXT: "arguments are not checked",
+    _SEARCH_CONSTRAINTS: "the arguments that RandomizedSearchCV has too may go unchecked",
     CHECK_METHOD_PARAMS: "validation data for the model's fit are split if they are as long as X",
     SAFE_INDEXING: "only arrays, sparse matrices, lists, and pandas and Polars frames can be split",
     f"{_CHECKS}:Interval": _UNCHECKED_VALUES,
@@ -81,6 +85,7 @@ LOSSES = {
 }
 LOST_NAMES = [name for name in LOSSES if find(name) is None]
 
+SEARCH_CONSTRAINTS = find(_SEARCH_CONSTRAINTS) or {}
 # A bare type is a constraint too.
 Interval = find(f"{_CHECKS}:Interval") or (lambda kind, left, right, closed: kind)
 OneOf = find(f"{_CHECKS}:Options") or (lambda kind, options: kind)
@@ -154,15 +159,6 @@ def declares_valid(estimator: Any, name: str, value: Any) -> bool | None:
     return any(_make_constraint(constraint).is_satisfied_by(value) for constraint in constraints)
 
 
-def takes_sample_weight(scorer: Any) -> bool:
-    """Tell whether a scorer can weight the samples."""
-    if hasattr(scorer, "_accept_sample_weight"):  # from 1.7
-        return scorer._accept_sample_weight()
-    function = getattr(scorer, "_score_func", None) or getattr(scorer, "_estimator", None)
-    function = scorer if function is None else getattr(function, "score", function)
-    return "sample_weight" in inspect.signature(function).parameters
-
-
 def one_metric(scorer: Any, name: str | None, params: dict[str, Any]) -> Callable[..., Any]:
     """Return a scorer with its ``params`` bound; of a list or dict of metrics, the named one."""
     if (parts := scorers_by_name(scorer)) is None or name is None:
@@ -190,7 +186,7 @@ def _callback_metadata(owner: Any, params: dict[str, Any]) -> Any:
     return owner._get_manual_callback_params(weights)
 
 
-class SearchBase(BaseSearchCV):
+class SearchBase(BaseSearchCV, SpareSearchParts):
     """BaseSearchCV, with the private methods that its own ``fit`` calls under stable names."""
 
     def _make_scorer(self) -> Any:

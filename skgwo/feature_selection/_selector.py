@@ -164,7 +164,7 @@ class GWOFeatureSelector(
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **{
-            name: sklearn_compat.BaseSearchCV._parameter_constraints[name]
+            name: sklearn_compat.SEARCH_CONSTRAINTS.get(name, "no_validation")
             for name in ("estimator", "cv", "n_jobs", "error_score", "verbose")
         },
         **SHARED_CONSTRAINTS,

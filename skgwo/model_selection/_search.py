@@ -197,7 +197,7 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
     _facts: SearchFacts
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
-        **sklearn_compat.BaseSearchCV._parameter_constraints,
+        **sklearn_compat.SEARCH_CONSTRAINTS,
         **SHARED_CONSTRAINTS,
         "param_distributions": [Mapping, list, tuple, sklearn_compat.StrOptions({"auto"})],
         "initial_params": [Mapping, list, tuple, None],

@@ -13,10 +13,13 @@ from boosters import booster
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.metrics import check_scoring, get_scorer
+from sklearn.model_selection import GroupKFold
 from sklearn.svm import SVC
 
+from skgwo import GWOSearchCV
 from skgwo._compat import boosters, rows, sklearn
 from skgwo._compat.scorers import scorer_settings
+from skgwo._compat.search_parts import SpareSearchParts
 
 #: Those that we do without, and so must not be missed.
 UNUSED = (
@@ -30,12 +33,17 @@ UNUSED = (
 # scikit-learn still uses each name itself, so it is away only while skgwo is imported.
 WITHOUT_EACH = """
 import sys, warnings
+from pkgutil import resolve_name
 import numpy as np
 from sklearn.linear_model import Ridge
 
 FROM_SKLEARN = ("skgwo._compat.sklearn", "skgwo._compat.rows", "skgwo.crossval",
                 "skgwo.model_selection", "skgwo.feature_selection")
 X = np.random.default_rng(0).random((20, 2))
+
+def place_of(name):
+    cut = max(name.rfind(":"), name.rfind("."))
+    return resolve_name(name[:cut]), name[cut + 1 :]
 
 def scores(search, scoring):
     fitted = search(Ridge(), {"alpha": [1, 2]}, n_iter=2, scoring=scoring, refit=False, cv=2)
@@ -51,17 +59,21 @@ for names in sys.argv[2:]:
     for ours in [module for module in sys.modules if module.startswith(FROM_SKLEARN)]:
         del sys.modules[ours]
     vars(sys.modules["skgwo._compat"]).pop("sklearn")
-    places = [name.split(":") for name in names.split()]
-    values = [vars(sys.modules[module]).pop(attribute) for module, attribute in places]
+    places = [place_of(name) for name in names.split()]
+    values = [vars(holder)[attribute] for holder, attribute in places]
+    for holder, attribute in places:
+        # An inherited attribute would show through a deleted one.
+        setattr(holder, attribute, None) if isinstance(holder, type) else delattr(holder, attribute)
     from skgwo.feature_selection import GWOFeatureSelector
     from skgwo.model_selection import GWOSearchCV
-    for (module, attribute), value in zip(places, values):
-        setattr(sys.modules[module], attribute, value)
+    for (holder, attribute), value in zip(places, values):
+        setattr(holder, attribute, value)
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         assert [scores(GWOSearchCV, scoring) for scoring in scorings] == usual, names
     print([names in str(warning.message) for warning in said])
 """
+INHERITED = [name for name in vars(SpareSearchParts) if not name.startswith("__")]
 DATA = np.arange(24.0).reshape(6, 4)
 
 
@@ -119,10 +131,38 @@ def test_failures_are_reported_with_scikit_learns_key_phrases(errors):
     assert said(sklearn.report_failures, errors) == said(theirs, [{"fit_error": e} for e in errors])
 
 
-def test_the_base_class_has_what_we_inherit():
-    inherited = """_check_refit_for_multimetric _format_results _get_routed_params_for_fit
-        _get_scorers _parameter_constraints _select_best_index"""
-    assert [name for name in inherited.split() if not hasattr(sklearn.BaseSearchCV, name)] == []
+@pytest.mark.parametrize("name", INHERITED)
+@pytest.mark.parametrize(
+    "options", [{}, {"scoring": ["f1", "accuracy"], "refit": "f1", "return_train_score": True}]
+)
+def test_a_search_is_the_same_without_an_inherited_method(name, options, data, monkeypatch):
+    def fitted():
+        spaces = [{"C": [0.1, 1, 10]}, {"class_weight": [{0: 2}], "gamma": ["auto", 0.1]}]
+        search = GWOSearchCV(SVC(), spaces, n_iter=4, cv=GroupKFold(2), random_state=0, **options)
+        return search.fit(*data, groups=np.arange(len(data[1])) % 4)
+
+    usual = fitted()
+    monkeypatch.delattr(sklearn.BaseSearchCV, name)  # which fails if it is gone already
+    spare = fitted()
+    assert spare.best_index_ == usual.best_index_
+    assert spare.cv_results_.keys() == usual.cv_results_.keys()
+    for column in (column for column in usual.cv_results_ if "time" not in column):
+        ours, theirs = (np.ma.asarray(s.cv_results_[column]).tolist() for s in (spare, usual))
+        assert ours == theirs, column
+
+
+def test_the_spare_methods_weight_the_scores_and_check_refit(data, monkeypatch):
+    for name in INHERITED:
+        monkeypatch.delattr(sklearn.BaseSearchCV, name)
+    X, y = data
+    rows, weights = np.arange(len(y)), np.arange(len(y)) % 3
+    search = GWOSearchCV(SVC(), {"C": [1]}, n_iter=1, cv=[(rows, rows)], scoring="accuracy")
+    search.fit(X, y, sample_weight=weights)
+    assert search.best_score_ == pytest.approx(np.average(search.predict(X) == y, weights=weights))
+    with pytest.raises(ValueError, match="refit must return the index"):
+        search.set_params(refit=lambda _: 1).fit(X, y)
+    with pytest.raises(ValueError, match="refit must be one of"):
+        search.set_params(refit=True, scoring=["f1", "accuracy"]).fit(X, y)
 
 
 def test_scorers_and_models_still_show_their_settings():
