@@ -20,7 +20,7 @@ from skgwo._shared import Array
 from skgwo.benchmarks._csv.format import digests_in
 from skgwo.benchmarks._csv.records import Record
 from skgwo.benchmarks._csv.resuming import TrialFile
-from skgwo.benchmarks._editions import EDITIONS
+from skgwo.benchmarks._editions import edition_of
 from skgwo.benchmarks._rivals import RIVALS, Rival
 from skgwo.benchmarks._solvers import Cell, Runnable
 from skgwo.benchmarks._trial import Trial
@@ -56,7 +56,10 @@ def define(cells: Sequence[Cell]) -> list[Definition]:
     solvers = {cell.label: cell.solver for cell in cells}
     of_solver = {label: _digest_solver(solver) for label, solver in solvers.items()}
     of_problem = {problem: _digest_problem(problem) for problem in {c.problem for c in cells}}
-    return [Definition(_kind(c.solver), of_solver[c.label] | of_problem[c.problem]) for c in cells]
+    return [
+        Definition(_kind(c.solver), of_solver[c.label] | _edition(c) | of_problem[c.problem])
+        for c in cells
+    ]
 
 
 def check_fresh(
@@ -72,6 +75,11 @@ def check_fresh(
     for label, definition in {c.label: d for c, d in pairs}.items():
         if change := _solver_change(label, definition, file.records_of(label)):
             changes[label] = change
+    for cell, definition in pairs:
+        for record in file.records_of(cell.label, cell.setting):
+            if "edition" in definition.changed_since(record):
+                change = f"The preset {cell.label!r} has a new edition since {record.place} was run"
+                changes.setdefault(cell.label, change)
     for cell, definition in {c.problem: (c, d) for c, d in pairs}.values():
         records = [r for r in file.records_on(cell.setting) if r.origin.seed]
         if change := _problem_change(cell.problem, definition, records):
@@ -125,7 +133,7 @@ def _solver_change(label: str, definition: Definition, records: list[Record]) ->
                 f"{label!r}. Give the new one another name, or delete the old one's rows."
             )
     for record in records:
-        if {"solver", "edition"}.intersection(definition.changed_since(record)):
+        if "solver" in definition.changed_since(record):
             return (
                 f"The code of {label!r} has changed, or a value that it holds, since "
                 f"{record.place} was run"
@@ -180,11 +188,17 @@ def _kind(solver: Runnable) -> str:
     return "function"
 
 
-def _digest_solver(solver: Runnable) -> dict[str, str]:
-    if isinstance(solver, Rival):
+def _edition(cell: Cell) -> dict[str, str]:
+    if not isinstance(cell.solver, str):
         return {}
-    if isinstance(solver, str):
-        return {"edition": str(EDITIONS.get(solver, 1))}
+    parts = Constraints(cell.problem.constraints, cell.problem.dim).parts
+    has_equalities = any(np.any(low == high) for _, low, high, _ in parts)
+    return {"edition": edition_of(cell.solver, has_equalities)}
+
+
+def _digest_solver(solver: Runnable) -> dict[str, str]:
+    if isinstance(solver, str | Rival):
+        return {}
     digests = _digests({"solver": (solver, list(_own_methods(solver, set())))})
     # The word for a strategy leaves out what release 0.2.0 lacked.
     return digests | ({"steps": _checksum(repr(solver))} if isinstance(solver, Strategy) else {})

@@ -1,7 +1,13 @@
 """A saved trial says which solver made it, closely enough that no two are pooled unnoticed."""
 
+import re
+import warnings
+from dataclasses import replace
+from functools import partial
+
 import pandas as pd
 import pytest
+from scipy.optimize import LinearConstraint
 
 from skgwo import Strategy, presets
 from skgwo.benchmarks import Comparison, compare, get_problem
@@ -56,6 +62,31 @@ def test_trials_of_release_0_3_are_pooled_with_those_of_the_same_edition(tmp_pat
     old.write_text(old.read_text().replace(" edition=2", ""))
     assert "edition" not in old.read_text()
     assert len(Comparison.from_csv(old, new).problems) == 1
+
+
+@pytest.mark.parametrize(("low", "n_problems"), [(1, 2), (0, 1)])
+def test_the_default_of_release_0_3_is_another_edition_only_on_equalities(
+    low, n_problems, tmp_path, recwarn
+):
+    problem = replace(SPHERE[0], name="mine", constraints=(LinearConstraint([1, 1], low, 1),))
+    old, new = tmp_path / "old.csv", tmp_path / "new.csv"
+    for seed, path in enumerate((old, new)):
+        compare(["auto"], [problem], maxfev=300, runs=1, rng=seed, csv=path)
+    old.write_text(re.sub(r" edition=\d", "", old.read_text()))
+    assert len(Comparison.from_csv(old, new).problems) == n_problems
+    assert ["another edition" in str(w.message) for w in recwarn] == [True] * (n_problems - 1)
+
+
+def test_resuming_warns_of_a_new_edition_and_not_of_two_problems_editions(tmp_path):
+    on_line = replace(SPHERE[0], name="mine", constraints=(LinearConstraint([1, 1], 1, 1),))
+    path = tmp_path / "trials.csv"
+    run = partial(compare, ["auto"], [*SPHERE, on_line], maxfev=300, runs=1, csv=path)
+    run()
+    with warnings.catch_warnings(action="error"):
+        run()
+    path.write_text(path.read_text().replace("edition=3", "edition=2"))
+    with pytest.warns(UserWarning, match="'auto' has a new edition"):
+        run()
 
 
 def test_other_arguments_of_a_step_are_another_solver(tmp_path):
