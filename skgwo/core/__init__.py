@@ -6,7 +6,7 @@ from skgwo.core._box import Box
 from skgwo.core._costs import Costs
 from skgwo.core._defaults import UniformStart, scan_leaders
 from skgwo.core._flow import Flow
-from skgwo.core._fronts import FrontStep, FrontWolves, dominates, is_on_front, violation_of
+from skgwo.core._fronts import FrontStep, FrontWolves, beats, is_on_front, violation_of
 from skgwo.core._pack import LeaderRule, Pack
 from skgwo.core._run import Run
 from skgwo.core._step import Step, require_memory, require_wolves

@@ -50,6 +50,12 @@ def dominates(ours: Array, theirs: Array) -> Array:
     return no_worse & better
 
 
+def beats(ours: Array, our_violations: Array, theirs: Array, their_violations: Array) -> Array:
+    """Tell the same, except that the lesser violation wins whatever the values."""
+    is_level = our_violations[:, None] == their_violations
+    return np.where(is_level, dominates(ours, theirs), our_violations[:, None] < their_violations)
+
+
 def is_on_front(values: Array) -> Array:
     """Tell which rows no other dominates. It compares all pairs, so it suits a few thousand."""
     return dominates(values, values).sum(axis=0) == 0

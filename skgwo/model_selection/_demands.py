@@ -88,12 +88,12 @@ class Demands:
         function, sign, options, _ = scorer_settings(self._one) or (None, None, None, None)
         is_usual = self.scorer is None or (function in _BY_SQUARED_ERROR and not options)
         if is_usual and not len(classes):
-            return Guide(lambda values: _mean((y - values.ravel()) ** 2, weights), is_quick=True)
+            return Guide(lambda found: mean_loss((y - found.ravel()) ** 2, weights), is_quick=True)
         if self.scorer is None:
             return None
         if function is metrics.log_loss and sign == -1 and len(classes):
             places = np.arange(len(y)), classes.searchsorted(y)
-            return Guide(lambda votes: _log_loss(votes[places], weights), is_quick=True)
+            return Guide(lambda votes: log_loss(votes[places], weights), is_quick=True)
 
         def stand_in(predictions: Array) -> StandIn:
             kind = StandInWithMargins if len(classes) else StandInRegressor
@@ -124,9 +124,10 @@ class Demands:
             return -math.inf
 
 
-def _mean(losses: Array, weights: Any) -> float:
+def mean_loss(losses: Array, weights: Any) -> float:
     return float(losses.mean() if weights is None else np.average(losses, weights=weights))
 
 
-def _log_loss(probabilities: Array, weights: Any) -> float:
-    return _mean(-np.log(np.maximum(probabilities, _LEAST_PROBABILITY)), weights)
+def log_loss(probabilities: Array, weights: Any) -> float:
+    """Return it from each row's probability of its true class."""
+    return mean_loss(-np.log(np.maximum(probabilities, _LEAST_PROBABILITY)), weights)

@@ -81,17 +81,13 @@ class FrontSearch(Minimization):
         return result
 
     def result(self) -> OptimizeResult:
-        result, reason = self.snapshot(), self.stop_reason()
-        message = "The front has settled to within tol." if reason == "tol" else MESSAGES[reason]
-        missed_users_tol = self._good_enough and reason != "tol"
-        success = reason not in (None, "callback", "fun") and not missed_users_tol
-        if not np.isfinite(result.fun).all():
-            success, message = False, f"An objective was NaN or inf at every point. {message}"
-        elif result.get("maxcv"):
-            success = False
-            message = f"No feasible point was found (MAXCV = {result.maxcv:.3g}). {message}"
-        result.update(success=success, message=message, stop_reason=reason)
-        return result
+        return self._concluded()
+
+    def _verdict(self, reason: str | None) -> tuple[bool, str]:
+        if reason == "tol":
+            return True, "The front has settled to within tol."
+        was_broken_off = reason in (None, "callback", "fun")
+        return not (was_broken_off or self._good_enough), MESSAGES[reason]
 
     def describe_best(self) -> str:
         return f"a front of {len(self.front)} points"

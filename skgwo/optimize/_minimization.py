@@ -275,18 +275,26 @@ class Minimization:
         return False, message
 
     def result(self) -> OptimizeResult:
+        result = self._concluded()
+        result.history = np.array(self.run.history).reshape(-1, 2)
+        return result
+
+    def _concluded(self) -> OptimizeResult:
         result, reason = self.snapshot(), self.stop_reason()
         success, message = self._verdict(reason)
-        if result.fun == np.inf:
-            success, message = False, f"The objective was NaN or inf at every point. {message}"
-        elif result.get("maxcv"):
-            success = False
-            message = f"No feasible point was found (MAXCV = {result.maxcv:.3g}). {message}"
-        elif result.fun == -np.inf:
-            success, message = False, f"The objective is -inf at x. {message}"
-        history = np.array(self.run.history).reshape(-1, 2)
-        result.update(success=success, message=message, stop_reason=reason, history=history)
+        if flaw := _flaw_of(result):
+            success, message = False, f"{flaw} {message}"
+        result.update(success=success, message=message, stop_reason=reason)
         return result
+
+
+def _flaw_of(result: OptimizeResult) -> str | None:
+    """Say why the best that was found is of no use, if it is not."""
+    if np.any(result.fun == np.inf):
+        return "The objective was NaN or inf at every point."
+    if result.get("maxcv"):
+        return f"No feasible point was found (MAXCV = {result.maxcv:.3g})."
+    return "The objective is -inf at x." if np.any(result.fun == -np.inf) else None
 
 
 def _led_by(best: Wolves, wolves: Wolves) -> Wolves:

@@ -9,8 +9,6 @@ import numpy as np
 from skgwo._shared import Array
 from skgwo.optimize._arguments import unmasked
 
-_SEVERAL = " For several objectives, use gwo_pareto."
-
 
 class BadValueError(ValueError, RuntimeError):
     """The objective returned something unusable. differential_evolution raises RuntimeError."""
@@ -21,7 +19,7 @@ def as_value(value: object) -> float:
     if array.size != 1 or not hasattr(array.item(), "__float__"):
         raise BadValueError(  # the middle words are SciPy's, which programs test for
             f"fun must return one real number; got {value!r}. Unless vectorized=True, "
-            f"func(x, *args) must return a scalar value.{_SEVERAL * _are_several(array, 1)}"
+            f"func(x, *args) must return a scalar value.{_hint_for_several(array, 1)}"
         )
     return float(array.item())
 
@@ -32,11 +30,11 @@ def as_values(values: object, x: Array) -> Array:
         return values.copy()
     array = _as_array(values)
     if array.squeeze().ndim > 1 or array.size != len(x) or not _is_real(array):
+        hint = _hint_for_several(array, len(x))
         raise BadValueError(
             f"With vectorized=True, fun gets shape {x.T.shape}, one point in each column, and must "
             f"return real numbers of shape ({len(x)},); got {array.dtype} of shape {array.shape}."
-            + _SEVERAL
-            * _are_several(array, len(x))
+            + hint
         )
     return array.astype(float).ravel()
 
@@ -74,5 +72,6 @@ def _is_real(array: Array) -> bool:
     return array.dtype.kind in "biuf"
 
 
-def _are_several(array: Array, n_points: int) -> bool:
-    return _is_real(array) and array.size > n_points and not array.size % n_points
+def _hint_for_several(array: Array, n_points: int) -> str:
+    are_several = _is_real(array) and array.size > n_points and not array.size % n_points
+    return " For several objectives, use gwo_pareto." if are_several else ""

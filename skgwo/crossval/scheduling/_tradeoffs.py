@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from skgwo._shared import Array
-from skgwo.core import dominates, violation_of
+from skgwo.core import beats, violation_of
 from skgwo.crossval._problem import Goal, SearchProblem
 from skgwo.crossval._row import CandidateRecord, RowState
 from skgwo.crossval.scheduling._leaderboard import Leaderboard
@@ -67,6 +67,8 @@ class TradeoffBoard(Leaderboard):
 
     def _n_better(self, outcomes: Array) -> int:
         k = self._goal.n_objectives
-        ours, theirs = violation_of(outcomes[k:]), violation_of(self._means[:, k:])
-        is_dominated = dominates(self._means[:, :k], outcomes[None, :k])[:, 0]
-        return int(((theirs < ours) | (theirs == ours) & is_dominated).sum())
+
+        def parts(rows: Array) -> tuple[Array, Array]:
+            return rows[:, :k], violation_of(rows[:, k:])
+
+        return int(beats(*parts(self._means), *parts(outcomes[None])).sum())

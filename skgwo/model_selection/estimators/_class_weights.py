@@ -20,6 +20,8 @@ _FAR_POWERS, _FAR_MARGIN = np.linspace(0.1, 1.8, 35), 8
 _MARGIN = 1.5
 # A class with fewer rows than this is likely to be missing from some fold. A rough guess.
 _FEWEST_ROWS = 5
+# The parameters with which scikit-learn, LightGBM, XGBoost and CatBoost weight the classes.
+_NAMES = ("class_weight", "class_weights", "scale_pos_weight", "is_unbalance", "auto_class_weights")
 
 
 class Weights(NamedTuple):
@@ -28,6 +30,12 @@ class Weights(NamedTuple):
     name: str
     values: Any
     first: Sequence[Any]
+
+
+def has_class_weights(model: Any) -> bool:
+    """Tell whether the user has set any."""
+    given = model.get_params() if hasattr(model, "get_params") else {}
+    return any(given.get(name) for name in _NAMES)
 
 
 def weight_of_second_class(name: str, counts: Array, goes_far: bool) -> Weights:

@@ -21,7 +21,7 @@ def mark_automatic(
     With ``take_ranges``, that is also a fine range of rounds or trees.
     """
     named = [n for n, values in branch.items() if isinstance(values, str) and values == "auto"]
-    swaps = [{n: m} for n, values in branch.items() if _lists_models(values) for m in values]
+    swaps = _swaps(branch)
     prefix = locate(estimator).prefix
     models = [swap for swap in swaps if any(prefix.startswith(f"{step}__") for step in swap)]
     located = locate(Trainer().unfitted(estimator, models[0]) if len(models) == 1 else estimator)
@@ -46,14 +46,18 @@ def with_ranges(
     """
     marked = mark_automatic(estimator, branch, fit_params, take_ranges=False)
     named = [n for n, axis in marked.items() if isinstance(axis, Automatic) and not axis.among]
-    swaps = [{n: m} for n, values in branch.items() if _lists_models(values) for m in values]
     ranges: dict[str, Any] = {}
-    for swap in swaps or [{}]:
+    for swap in _swaps(branch) or [{}]:
         _, prefix, adapter, *_ = locate(Trainer().unfitted(estimator, swap))
         if isinstance(adapter, RoundsAdapter):
             count, rate = _names(adapter, prefix, branch)
             ranges |= {count: every_count(adapter), rate: loguniform(0.01, 1)}
     return {**branch, **{name: ranges[name] for name in named}}
+
+
+def _swaps(branch: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Return each of the dict's settings that swaps a model in."""
+    return [{n: m} for n, values in branch.items() if _lists_models(values) for m in values]
 
 
 def _methods(located: Located, branch: Mapping[str, Any]) -> list[dict[str, Any]]:

@@ -13,6 +13,7 @@ from sklearn.base import is_classifier
 from skgwo._compat.boosters import judged_by, keep_rounds, stopped_by
 from skgwo._shared import Array
 from skgwo.crossval import Data
+from skgwo.model_selection._demands import log_loss, mean_loss
 from skgwo.model_selection.estimators._adapter import (
     Adapter,
     CallbackAdapter,
@@ -176,12 +177,11 @@ def _staged_predictions(model: Any, X: Any) -> Iterator[Array]:
 
 
 def _own_loss(model: Any, test: Data, predictions: Array) -> float:
-    y = np.ravel(test.y)
+    y, weights = np.ravel(test.y), test.params.get("sample_weight")
     if is_classifier(model):
-        of_truth = predictions[np.arange(len(y)), model.classes_.searchsorted(y)]
-        losses = -np.log(np.maximum(of_truth, 1e-15))
-    else:
-        errors = y - predictions
-        quantile = model.alpha if model.loss == "quantile" else 0.5
-        losses = errors**2 if model.loss == "squared_error" else errors * (quantile - (errors < 0))
-    return float(np.average(losses, weights=test.params.get("sample_weight")))
+        return log_loss(predictions[np.arange(len(y)), model.classes_.searchsorted(y)], weights)
+    errors = y - predictions
+    if model.loss == "squared_error":
+        return mean_loss(errors**2, weights)
+    quantile = model.alpha if model.loss == "quantile" else 0.5
+    return mean_loss(errors * (quantile - (errors < 0)), weights)

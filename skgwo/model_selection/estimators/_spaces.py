@@ -16,20 +16,13 @@ from skgwo._compat.sklearn import count_rows, safe_split
 from skgwo.crossval import Data, Trainer
 from skgwo.model_selection._demands import Demands
 from skgwo.model_selection.estimators._adapter import DataScale, RoundsAdapter, Space, log_integers
-from skgwo.model_selection.estimators._class_weights import Weights
+from skgwo.model_selection.estimators._class_weights import Weights, has_class_weights
 from skgwo.model_selection.estimators._nesting import locate, reach
 from skgwo.model_selection.estimators._rounds import MOST_IN_A_RANGE, QUICK_RATE
 from skgwo.model_selection.space import definition
 
 # Enough rows to tell the data's scale to a few percent, and few enough to be quick.
 _ROWS_FOR_SCALE = 1000
-_WEIGHT_NAMES = (
-    "class_weight",
-    "class_weights",
-    "scale_pos_weight",
-    "is_unbalance",
-    "auto_class_weights",
-)
 
 
 def default_space(model: Any, X: Any = None, y: Any = None, scoring: Any = None) -> dict[str, Any]:
@@ -125,8 +118,7 @@ class KnownModel:
         X, y, _ = self._data
         if not _n_classes(self.estimator, y) or not self._located.is_in_place:
             return False  # such a wrapper has its own say in the decision
-        given = self.model.get_params() if hasattr(self.model, "get_params") else {}
-        if self._located.resamples or any(given.get(name) for name in _WEIGHT_NAMES):
+        if self._located.resamples or has_class_weights(self.model):
             return False
         y = np.ravel(y)
         return self._demands.cares_which_class_is_missed(y if X is None else X, y)

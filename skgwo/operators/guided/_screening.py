@@ -113,14 +113,11 @@ class Screen(Step):
         require_memory(size, 10 * max(size, dim))
 
     def propose(self, pack: Pack) -> Array:
-        known, box = self._knowledge(pack), pack.box
-        count = min(pack.wanted, pack.maxfev - pack.nfev) if pack.maxfev else pack.wanted
+        known, box, count = self._knowledge(pack), pack.box, self._count(pack)
         y = _modelled_values(pack.wolves)
-        if not y.any():  # a plateau says nothing about where to go
-            drawn = box.sample(self.n_moves + count if pack.costs else count, pack.rng)
-            return affordable(pack, drawn, count)[0][:count]
-        options = self._new_moves(pack, known.seen.union(box.keys(pack.pending)), count)
-        options, prices = affordable(pack, away_from_failures(pack, options, count), count)
+        if not y.any():
+            return self._at_random(pack, count)
+        options, prices = self._options(pack, known.seen, count)
         if len(options) == count and pack.costs:
             return options
         features, offered, pending = map(box.features, (pack.wolves.x, options, pack.pending))
@@ -143,6 +140,19 @@ class Screen(Step):
             self._forget(pack)
         return pack.memory[self]
 
+    def _count(self, pack: Pack) -> int:
+        return min(pack.wanted, pack.maxfev - pack.nfev) if pack.maxfev else pack.wanted
+
+    def _at_random(self, pack: Pack, count: int) -> Array:
+        """Return points for a plateau, which says nothing about where to go."""
+        drawn = pack.box.sample(self.n_moves + count if pack.costs else count, pack.rng)
+        return _affordable(pack, drawn, count)[0][:count]
+
+    def _options(self, pack: Pack, seen: set[bytes], count: int) -> tuple[Array, Array]:
+        """Return at least ``count`` points to choose from, and a price for each."""
+        moves = self._new_moves(pack, seen.union(pack.box.keys(pack.pending)), count)
+        return _affordable(pack, _away_from_failures(pack, moves, count), count)
+
     def _new_moves(self, pack: Pack, seen: set[bytes], count: int) -> Array:
         box = pack.box
         moves = self._moves(pack, max(self.n_moves, 10 * count))
@@ -162,7 +172,7 @@ class Screen(Step):
             pack.wolves = pack.wolves[np.sort(np.concatenate([best, latest]))]
 
 
-def away_from_failures(pack: Pack, options: Array, count: int) -> Array:
+def _away_from_failures(pack: Pack, options: Array, count: int) -> Array:
     """Drop options whose nearest wolf failed: to the model, a failure is only a poor value."""
     failed = pack.wolves.f == np.inf
     if not failed.any():
@@ -172,7 +182,7 @@ def away_from_failures(pack: Pack, options: Array, count: int) -> Array:
     return options[safe] if safe.sum() >= count else options
 
 
-def affordable(pack: Pack, options: Array, count: int) -> tuple[Array, Array]:
+def _affordable(pack: Pack, options: Array, count: int) -> tuple[Array, Array]:
     """Return the options that time allows, or else the least risky, and a price for each."""
     if pack.costs is None:
         return options, np.ones(len(options))

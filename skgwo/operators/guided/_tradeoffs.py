@@ -8,14 +8,14 @@ import numpy as np
 from scipy import special
 
 from skgwo._shared import Array
-from skgwo.core import FrontStep, FrontWolves, Pack, Wolves, dominates, is_on_front, violation_of
+from skgwo.core import FrontStep, FrontWolves, Pack, Wolves, beats, is_on_front, violation_of
 from skgwo.operators._threads import one_blas_thread
 from skgwo.operators.guided._gaussian_process import (
     GaussianProcess,
     Posterior,
     expected_improvement,
 )
-from skgwo.operators.guided._screening import Screen, affordable, away_from_failures
+from skgwo.operators.guided._screening import Screen
 
 # All of these are rough guesses.
 # The depth of the objectives' prior bowl; cheap points lie at the faces, so it is shallow.
@@ -70,14 +70,12 @@ class ScreenTradeoffs(Screen, FrontStep):
     n_margins: int = 0
 
     def propose(self, pack: Pack) -> Array:
-        box, models = pack.box, self._models(pack)
-        count = min(pack.wanted, pack.maxfev - pack.nfev) if pack.maxfev else pack.wanted
+        box, models, count = pack.box, self._models(pack), self._count(pack)
         wolves = cast(FrontWolves, pack.wolves)
         sound = wolves[wolves.f < np.inf]
         if not len(sound) or not np.ptp(sound.values, axis=0).any():
-            return affordable(pack, box.sample(self.n_moves + count, pack.rng), count)[0][:count]
-        options = self._new_moves(pack, models.seen.union(box.keys(pack.pending)), count)
-        options, prices = affordable(pack, away_from_failures(pack, options, count), count)
+            return self._at_random(pack, count)
+        options, prices = self._options(pack, models.seen, count)
         outcomes = _Outcomes.of(sound, self.n_margins)
         features, offered = box.features(sound.x), box.features(np.vstack([options, pack.pending]))
         with one_blas_thread():
@@ -108,8 +106,7 @@ class ScreenTradeoffs(Screen, FrontStep):
         wolves = cast(FrontWolves, pack.wolves)
         objectives, margins = np.hsplit(wolves.values, [wolves.values.shape[1] - self.n_margins])
         violation = violation_of(margins) + wolves.violation
-        is_level = violation[:, None] == violation
-        is_better = (violation[:, None] < violation) | is_level & dominates(objectives, objectives)
+        is_better = beats(objectives, violation, objectives, violation)
         pack.wolves = wolves.ordered_by(is_better.sum(axis=0))
         self._forget(pack)
 
