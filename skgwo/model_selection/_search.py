@@ -1,11 +1,8 @@
 """Hyperparameter search."""
 
 import os
-import time
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from numbers import Integral
 from typing import Any, ClassVar, Literal, Self
 
@@ -22,21 +19,19 @@ from skgwo.crossval import (
     Data,
     Fitter,
     MarksClones,
-    Results,
-    Search,
     SearchOptions,
     forget_fit,
     open_search,
 )
-from skgwo.model_selection._cv_results import best_among, may_win, metric_names, tabulate
+from skgwo.model_selection._conclusion import Conclusion
 from skgwo.model_selection._facts import SearchFacts
 from skgwo.model_selection._metric import SteeringMetric
 from skgwo.model_selection._options import TuningOptions
 from skgwo.model_selection._prediction import PredictsWithEnsemble
 from skgwo.model_selection._problem import TuningProblem
 from skgwo.model_selection.estimators import ThreadSharingTrainer, warn_of_crowding
-from skgwo.model_selection.goals import Meter, read_goal
-from skgwo.model_selection.summary import Candidates, SummarizesSearch, none_within_text
+from skgwo.model_selection.goals import read_goal
+from skgwo.model_selection.summary import SummarizesSearch
 
 
 class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
@@ -297,15 +292,16 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
         with open_search(problem, problem.fitter, strategy, options, callbacks) as search:
             forget_fit(self)
             warn_of_crowding(problem.models, search.workers)
-            with search.running(salvage=partial(self._set_results, search, problem)):
+            conclusion = Conclusion(self, search, problem)
+            with search.running(salvage=conclusion.set_results):
                 found = search.run()
             search.report_failures(found)
-            self._set_results(search, problem, found)
+            conclusion.set_results(found)
             if problem.ensemble:
-                self._build_ensemble(search, problem, found)
+                conclusion.build_ensemble(found)
         if self.refit and not problem.ensemble:  # by now the workers have let go of their memory
-            self._refit_within_limits(search, problem, found)
-        self._warn_if_outside_limits()
+            conclusion.refit(found)
+        conclusion.warn_if_outside_limits()
         self._facts = replace(self._facts, seconds=options.elapsed)
         callbacks.finish()
         if self.verbose:
@@ -351,79 +347,3 @@ class GWOSearchCV(MarksClones, SummarizesSearch, PredictsWithEnsemble):
         if not callable(self.scoring):
             metric.choose(metrics)
         return metric
-
-    def _set_results(self, search: Search, problem: TuningProblem, found: Results) -> None:
-        self.stop_reason_, self.n_splits_ = found.stop_reason, found.n_folds
-        self.multimetric_ = metric_names(found) is not None
-        self.scorer_ = sklearn_compat.scorers_by_name(search.fitter.scorer) or search.fitter.scorer
-        params = [problem.params_of(row) for row in found.rows]
-        self.cv_results_ = results = tabulate(
-            found, params, self.return_train_score, self._tabulate, problem.goal
-        )
-        self._facts = problem.facts(found)
-        if self.refit or not self.multimetric_:
-            metric: Any = self.refit if self.multimetric_ else "score"
-            decider = None if callable(self.refit) else metric
-            is_kept = may_win(results, found, problem.goal, decider)
-            self.best_index_ = best_among(results, is_kept, partial(self._pick_best, metric))
-            best = found.rows[self.best_index_]
-            self._set_best_params(problem.refits.plan(best, found.scale_of(best)).params)
-            if not callable(self.refit):
-                self.best_score_ = results[f"mean_test_{metric}"][self.best_index_]
-
-    def _set_best_params(self, params: dict[str, Any]) -> None:
-        """Set them, and bring the best row into line if its count of rounds is from a range."""
-        self.best_params_, row = params, self.cv_results_["params"][self.best_index_]
-        for name in row:
-            if row[name] is not params[name]:
-                row[name] = self.cv_results_[f"param_{name}"][self.best_index_] = params[name]
-
-    def _build_ensemble(self, search: Search, problem: TuningProblem, found: Results) -> None:
-        assert problem.ensemble is not None
-        refit: Callable[[float | None], Any] = partial(self._refit, search, problem, found)
-        if problem.goal and problem.goal.costs:  # only its refit shows which row is the best
-            self._refit_within_limits(search, problem, found)
-            refit = lambda _: self.best_estimator_  # noqa: E731
-        best = found.rows[self.best_index_]
-        built = problem.ensemble.build(search.fitter, search.workers, found, best, refit)
-        self.ensemble_, self.cv_results_["ensemble_weight"] = built
-
-    def _refit_within_limits(self, search: Search, problem: TuningProblem, found: Results) -> None:
-        """Refit the best row. While its model costs too much, rule out that row and its like."""
-        model, goal = self._refit(search, problem, found), problem.goal
-        if not (goal and goal.costs):
-            return
-        costs = Meter(goal.costs).of_refit(search.fitter, model)
-        tried = self.best_index_
-        if goal.learn_from_refit(found.rows[tried], costs, found.rows):
-            self._set_results(search, problem, found)
-            if self.best_index_ != tried:
-                self._refit_within_limits(search, problem, found)
-        self._facts = replace(self._facts, goal=goal.facts)
-
-    def _warn_if_outside_limits(self) -> None:
-        goal = self._facts.goal
-        if not (goal and goal.limits and len((table := Candidates.of(self)).ranking)):
-            return
-        nearest = int(getattr(self, "best_index_", table.ranking[0]))
-        if not table.within[nearest]:
-            text = none_within_text(goal, table, nearest)
-            warnings.warn(f"No candidate is within limits. {text}", stacklevel=4)
-
-    def _refit(
-        self, search: Search, problem: TuningProblem, found: Results, seconds: float | None = None
-    ) -> Any:
-        if seconds is None and search.options.timed:
-            seconds = search.options.deadline.left
-        row, began = found.rows[self.best_index_], time.perf_counter()
-        plan = problem.refits.plan(row, found.scale_of(row), seconds)
-        best, params = plan.run(search.fitter, watched=search.callbacks.refit)
-        self.best_estimator_ = best
-        self.refit_time_ = time.perf_counter() - began
-        self._set_best_params(params)
-        name = plan.rounds and plan.rounds.count_name
-        if name and params[name] < plan.params[name]:
-            self._facts = replace(self._facts, cut_short=(name, plan.params[name]))
-        if hasattr(best, "feature_names_in_"):
-            self.feature_names_in_ = best.feature_names_in_
-        return best
