@@ -20,7 +20,7 @@ from skgwo._shared import Array
 from skgwo.benchmarks._csv.format import digests_in
 from skgwo.benchmarks._csv.records import Record
 from skgwo.benchmarks._csv.resuming import TrialFile
-from skgwo.benchmarks._editions import edition_of
+from skgwo.benchmarks._editions import edition_in, edition_of
 from skgwo.benchmarks._rivals import RIVALS, Rival
 from skgwo.benchmarks._solvers import Cell, Runnable
 from skgwo.benchmarks._trial import Trial
@@ -76,10 +76,8 @@ def check_fresh(
         if change := _solver_change(label, definition, file.records_of(label)):
             changes[label] = change
     for cell, definition in pairs:
-        for record in file.records_of(cell.label, cell.setting):
-            if "edition" in definition.changed_since(record):
-                change = f"The preset {cell.label!r} has a new edition since {record.place} was run"
-                changes.setdefault(cell.label, change)
+        if change := _edition_change(definition, file.records_of(cell.label, cell.setting)):
+            changes.setdefault(cell.label, change)
     for cell, definition in {c.problem: (c, d) for c, d in pairs}.values():
         records = [r for r in file.records_on(cell.setting) if r.origin.seed]
         if change := _problem_change(cell.problem, definition, records):
@@ -137,6 +135,17 @@ def _solver_change(label: str, definition: Definition, records: list[Record]) ->
             return (
                 f"The code of {label!r} has changed, or a value that it holds, since "
                 f"{record.place} was run"
+            )
+    return None
+
+
+def _edition_change(definition: Definition, records: list[Record]) -> str | None:
+    edition = definition.digests.get("edition")
+    for record in records if edition else ():
+        if record.origin.definition and edition_in(record.origin.definition) != edition:
+            return (
+                f"The preset {definition.kind!r} has a new edition since {record.place} was run, "
+                "so its trials may be stale"
             )
     return None
 

@@ -84,7 +84,7 @@ def test_resuming_warns_of_a_new_edition_and_not_of_two_problems_editions(tmp_pa
     run()
     with warnings.catch_warnings(action="error"):
         run()
-    path.write_text(path.read_text().replace("edition=3", "edition=2"))
+    path.write_text(path.read_text().replace(" edition=3", ""))  # as 0.3.0 wrote it
     with pytest.warns(UserWarning, match="'auto' has a new edition"):
         run()
 
