@@ -291,7 +291,7 @@ class Minimization:
 def _flaw_of(result: OptimizeResult) -> str | None:
     """Say why the best that was found is of no use, if it is not."""
     if np.any(result.fun == np.inf):
-        return "The objective was NaN or inf at every point."
+        return f"{'An' if np.ndim(result.fun) else 'The'} objective was NaN or inf at every point."
     if result.get("maxcv"):
         return f"No feasible point was found (MAXCV = {result.maxcv:.3g})."
     return "The objective is -inf at x." if np.any(result.fun == -np.inf) else None

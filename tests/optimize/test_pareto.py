@@ -115,7 +115,9 @@ def test_a_value_that_is_not_finite_ranks_last(strategy, bad):
     result = run(lambda x: two_bowls(x) if x[0] < 0.5 else [-9, bad], strategy, maxfev=30)
     assert result.success
     assert result.x[:, 0].max() < 0.5
-    assert not run(lambda x: [0, bad], strategy, maxfev=30).success
+    hopeless = run(lambda x: [0, bad], strategy, maxfev=30)
+    assert not hopeless.success
+    assert hopeless.message.startswith("An objective was NaN or inf")
 
 
 @each_strategy
