@@ -159,7 +159,9 @@ class Fitter:
         try:
             scores = self.scorer(model, *part.arguments, **params)
         except Exception as error:
-            if self.error_score == "raise" or _may_lack_rows(task, error):
+            # A scorer of several metrics catches their errors, so its own is the user's mistake.
+            is_mistake = scorers_by_name(self.scorer) is not None
+            if self.error_score == "raise" or is_mistake or _may_lack_rows(task, error):
                 raise
             return self._in_place_of_score(traceback.format_exc()), Status.UNSCORED
         if not isinstance(scores, dict):

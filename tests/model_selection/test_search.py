@@ -12,7 +12,7 @@ from scipy import sparse, stats
 from sklearn.base import clone
 from sklearn.cluster import KMeans
 from sklearn.datasets import make_classification
-from sklearn.exceptions import FitFailedWarning
+from sklearn.exceptions import FitFailedWarning, UnsetMetadataPassedError
 from sklearn.linear_model import Ridge
 from sklearn.metrics import get_scorer
 from sklearn.model_selection import GroupKFold, KFold, RandomizedSearchCV, cross_validate
@@ -67,6 +67,20 @@ def test_precomputed_kernels_and_unsupervised_models(data):
     assert_rows_match_cross_validate(kernel.fit(X @ X.T, y), X @ X.T, y)
     clusters = GWOSearchCV(KMeans(random_state=0), {"n_clusters": range(2, 9)}, n_iter=5, cv=2)
     assert_rows_match_cross_validate(clusters.fit(X), X, None)
+
+
+def test_weights_that_several_metrics_did_not_ask_for_are_an_error_as_in_scikit_learn(data):
+    def is_refused(kind):
+        model = clone(TREE).set_fit_request(sample_weight=True)
+        search = kind(model, TREE_SPACE, n_iter=2, scoring=["f1", "accuracy"], refit="f1")
+        try:
+            search.fit(*data, sample_weight=np.ones(len(data[1])))
+        except UnsetMetadataPassedError:  # in 1.9, and not in 1.6 or 1.10
+            return True
+        return False
+
+    with sklearn.config_context(enable_metadata_routing=True):
+        assert is_refused(GWOSearchCV) == is_refused(RandomizedSearchCV)
 
 
 @pytest.mark.parametrize("routing", [False, True])
