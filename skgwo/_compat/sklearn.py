@@ -198,12 +198,6 @@ class SearchBase(BaseSearchCV, SpareSearchParts):
     def _check_refit_among(self, metrics: Any) -> None:
         self._check_refit_for_multimetric(metrics)
 
-    def _tabulate(self, candidates: list[Any], fits: list[Any], extra: dict[str, Any]) -> Any:
-        return self._format_results(candidates, len(fits) // len(candidates), fits, extra)
-
-    def _pick_best(self, metric: str, results: Any) -> Any:
-        return self._select_best_index(self.refit, metric, results)
-
     def _score_model(self, model: Any, X: Any, y: Any, params: dict[str, Any]) -> float:
         """Do for any model what ``score`` does for ``best_estimator_``."""
         if get_config()["enable_metadata_routing"]:
@@ -218,6 +212,18 @@ class SearchBase(BaseSearchCV, SpareSearchParts):
             return self.scorer_[self.refit](model, X, y, **params)
         score = self.scorer_(model, X, y, **params)
         return score[self.refit] if self.multimetric_ else score
+
+
+def format_results(
+    search: SearchBase, candidates: list[Any], fits: list[Any], extra: dict[str, Any]
+) -> Any:
+    """Return scikit-learn's ``cv_results_`` for the fits, with the ``extra`` columns."""
+    return search._format_results(candidates, len(fits) // len(candidates), fits, extra)
+
+
+def select_best_index(search: SearchBase, metric: str, results: Any) -> Any:
+    """Return the row that scikit-learn would choose, by the search's ``refit``."""
+    return search._select_best_index(search.refit, metric, results)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from skgwo._compat.sklearn import scorers_by_name
+from skgwo._compat.sklearn import format_results, scorers_by_name, select_best_index
 from skgwo.crossval import Results, Search
 from skgwo.model_selection._cv_results import best_among, may_win, metric_names, tabulate
 from skgwo.model_selection._problem import TuningProblem
@@ -31,7 +31,7 @@ class Conclusion:
         tuner.scorer_ = scorers_by_name(scorer) or scorer
         params = [problem.params_of(row) for row in found.rows]
         tuner.cv_results_ = tabulate(
-            found, params, tuner.return_train_score, tuner._tabulate, problem.goal
+            found, params, tuner.return_train_score, partial(format_results, tuner), problem.goal
         )
         tuner._facts = problem.facts(found)
         if tuner.refit or not tuner.multimetric_:
@@ -79,7 +79,7 @@ class Conclusion:
         metric = tuner.refit if tuner.multimetric_ else "score"
         decider = None if callable(tuner.refit) else metric
         is_kept = may_win(results, found, self.problem.goal, decider)
-        tuner.best_index_ = best_among(results, is_kept, partial(tuner._pick_best, metric))
+        tuner.best_index_ = best_among(results, is_kept, partial(select_best_index, tuner, metric))
         best = found.rows[tuner.best_index_]
         self._set_best_params(self.problem.refits.plan(best, found.scale_of(best)).params)
         if decider:
