@@ -19,5 +19,5 @@ if __name__ == "__main__":
         "dashboard_address": None,
     }
     with Client(**local), parallel_config("dask"):
-        search.fit(*load_digits(return_X_y=True))
+        search.fit(*load_digits(n_class=4, return_X_y=True))
     print(search.best_params_, search.best_score_)

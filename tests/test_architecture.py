@@ -3,6 +3,7 @@ import importlib
 import inspect
 import subprocess
 import sys
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -59,11 +60,16 @@ ANYWHERE = {"_compat", "_shared", "numpy", "scipy", "threadpoolctl", *sys.stdlib
 MODULES = [path for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]
 
 
-def imports(path, with_types=True):
+@cache
+def nodes(path, with_types):
     module = ast.parse(path.read_text("utf-8"))
     if not with_types:
         module.body = [n for n in module.body if not ast.unparse(n).startswith("if TYPE_CHECKING")]
-    for node in ast.walk(module):
+    return list(ast.walk(module))
+
+
+def imports(path, with_types=True):
+    for node in nodes(path, with_types):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and not node.level:
@@ -129,7 +135,7 @@ def test_no_package_imports_anothers_private_names():
 def test_no_package_reaches_for_anothers_private_attributes():
     owners, uses = {}, []
     for path in MODULES:
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        for node in nodes(path, with_types=True):
             if isinstance(node, ast.FunctionDef | ast.ClassDef):
                 owners.setdefault(node.name, set()).add(package_of(path))
             elif isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
