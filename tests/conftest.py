@@ -1,3 +1,5 @@
+import compileall
+import gc
 import os
 import time
 
@@ -10,9 +12,20 @@ import support
 from hypothesis import settings
 from sklearn.datasets import make_classification
 
+import skgwo
+
 matplotlib.use("Agg")
 settings.register_profile("quick", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+def pytest_sessionstart():
+    # Under PYTHONDONTWRITEBYTECODE, each process that a test starts would compile the package anew.
+    compileall.compile_dir(skgwo.__path__[0], quiet=2)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # what is imported stays to the end, so the collector need not scan it again
 
 
 @pytest.fixture(scope="session")
