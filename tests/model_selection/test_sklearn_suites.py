@@ -26,7 +26,8 @@ def test_randomized_searchs_own_tests(tmp_path):
     assert int(re.search(r"(\d+) passed", done.stdout)[1]) >= 25
 
 
-SEARCH = {"n_iter": 3, "cv": 2, "random_state": 0, "error_score": "raise"}
+# With fewer candidates, a search would end with its first pack.
+SEARCH = {"n_iter": 5, "cv": 2, "random_state": 0, "error_score": "raise"}
 
 
 # No distributions here: their reprs hold addresses, and xdist needs the same ids in each worker.
