@@ -61,7 +61,7 @@ MODULES = [path for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "
 
 
 @cache
-def nodes(path, with_types):
+def nodes(path, *, with_types):
     module = ast.parse(path.read_text("utf-8"))
     if not with_types:
         module.body = [n for n in module.body if not ast.unparse(n).startswith("if TYPE_CHECKING")]
@@ -69,7 +69,7 @@ def nodes(path, with_types):
 
 
 def imports(path, with_types=True):
-    for node in nodes(path, with_types):
+    for node in nodes(path, with_types=with_types):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and not node.level:
