@@ -42,6 +42,7 @@ def spare_private_imports(folder):
 def failed_tests(folder, arguments):
     report = folder / "report.xml"
     command = [sys.executable, "-m", "pytest", "tests", "-q", "--tb=no", f"--junitxml={report}"]
+    command.append("--continue-on-collection-errors")  # a module that cannot load is one failure
     ignored = [f"--ignore={path}" for path in NOT_BEHAVIOUR]
     environment = os.environ | {"PYTHONPATH": str(TOOLS.parent)}
     done = subprocess.run([*command, *ignored, *arguments], cwd=folder, env=environment)
