@@ -232,7 +232,8 @@ if __name__ == "__main__":
     parser.add_argument("--picture", help="a file to draw the gains in")
     args = parser.parse_args()
     if args.small:
-        args.datasets, args.seeds, args.seconds, args.again = ["Saratoga", "telco"], 1, 0.3, True
+        args.datasets, args.seeds, args.again = ["Saratoga", "telco"], 1, True
+        args.seconds = 1.5  # FLAML can take 0.3 to set up, and with no time left it gives no model
 
     def cases(tuners):
         return list(product(args.datasets, range(args.seeds), tuners, [args.seconds]))
